@@ -17,7 +17,7 @@ from study import examples
 from study.clusters.choice import connection
 from study.execution.compiling import warm_up
 from study.execution.progress import Progress
-from study.running import run_study
+from study.execution.running import run_study
 from study.spec.loading import read_spec
 from study.store.location import locate
 

@@ -24,19 +24,19 @@ __all__ = [
 if TYPE_CHECKING:
     from study.embeddings.reading import open_embedding
     from study.errors import DamageError, StudyError
-    from study.reading import explore, open_runs, open_study
-    from study.running import run
+    from study.execution.running import run
+    from study.reading.opening import explore, open_runs, open_study
+    from study.reading.trajectories import trajectory
     from study.spec.loading import Spec, load_spec
-    from study.trajectories import trajectory
 else:
     __getattr__, __dir__, _ = lazy_loader.attach(
         __name__,
         submod_attrs={
             "errors": ["DamageError", "StudyError"],
             "embeddings.reading": ["open_embedding"],
-            "reading": ["explore", "open_runs", "open_study"],
-            "running": ["run"],
+            "reading.opening": ["explore", "open_runs", "open_study"],
+            "execution.running": ["run"],
             "spec.loading": ["Spec", "load_spec"],
-            "trajectories": ["trajectory"],
+            "reading.trajectories": ["trajectory"],
         },
     )

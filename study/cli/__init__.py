@@ -12,7 +12,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from analysis.errors import InputError
 from study.installation import version
-from study.terminal import notice
+from study.notices import notice
 
 _COMMANDS = (
     "run",

@@ -6,7 +6,8 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from study.terminal import command, notice, show_table
+from study.cli.terminal import command, show_table
+from study.notices import notice
 
 
 def embed(

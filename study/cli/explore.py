@@ -14,8 +14,8 @@ def explore(store: str, *, port: int = 0, no_browser: bool = False) -> None:
         no_browser: Print the address without opening it.
     """
     from analysis.errors import InputError
-    from study.reading import source
-    from study.terminal import notice
+    from study.notices import notice
+    from study.reading.opening import source
 
     if not 0 <= port <= 65535:
         raise InputError(f"--port is {port}; give a number up to 65535, or 0 for any free port")

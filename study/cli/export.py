@@ -5,7 +5,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from study.terminal import notice, plural
+from study.notices import notice, plural
 
 
 def export(
@@ -25,8 +25,8 @@ def export(
     from analysis.ensemble.runs import run_table
     from analysis.files import replacing
     from analysis.tables import to_csv
-    from study.outputs import outside
-    from study.reading import open_runs, open_study
+    from study.cli.outputs import outside
+    from study.reading.opening import open_runs, open_study
 
     table = run_table(open_runs(store) if sweep is None else open_study(store, sweep))
     if output is None:

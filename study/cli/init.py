@@ -4,7 +4,8 @@ from pathlib import Path
 
 from analysis.errors import InputError, unknown
 from study import examples
-from study.terminal import command, notice
+from study.cli.terminal import command
+from study.notices import notice
 
 
 def init(example: str = "demo", /) -> None:

@@ -104,7 +104,7 @@ def _chooser(interactive: bool, port: int, no_browser: bool) -> Iterator["Choose
     import webbrowser
 
     from analysis.clinical.picker import Picker
-    from study.terminal import notice
+    from study.notices import notice
 
     with Picker(port) as picker:
         notice(f"Click each branch's start and end at {picker.url}")
@@ -115,7 +115,7 @@ def _chooser(interactive: bool, port: int, no_browser: bool) -> Iterator["Choose
 
 def _collect(images: Iterable[list["Row"]]) -> tuple[list["Row"], bool]:
     """The rows of the images that could be measured, and whether that was all of them."""
-    from study.terminal import notice
+    from study.notices import notice
 
     kept: list[Row] = []
     complete = True
@@ -147,7 +147,8 @@ def _write_csv(table: "pd.DataFrame", compared: "pd.DataFrame | None") -> None:
 
 def _show(table: "pd.DataFrame", compared: "pd.DataFrame | None") -> None:
     from analysis.clinical.batch import BRANCH_COLUMNS, LESION_COLUMNS, MM_COLUMNS
-    from study.terminal import notice, show_table
+    from study.cli.terminal import show_table
+    from study.notices import notice
 
     branches = table[table["branch"].notna()]
     lesions = table.drop_duplicates("image")

@@ -6,7 +6,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from analysis.errors import InputError
-from study.terminal import notice, printable
+from study.notices import notice, printable
 
 _MOST_FRAMES, _MOST_FPS = 1000, 50
 
@@ -39,10 +39,10 @@ def movie(
             raise InputError(f"--{flag} is {value}; give a number from {least} to {most:,}")
 
     from analysis.movie import write_movie
+    from study.cli.outputs import outside
     from study.design.runs import FIELDS, describe
-    from study.outputs import outside
-    from study.reading import source
-    from study.selection import select_run
+    from study.reading.opening import source
+    from study.reading.selection import select_run
 
     run = select_run(store, where, sweep)
     name = describe({key: run[key].item() for key in FIELDS})

@@ -4,7 +4,8 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from study.terminal import disk_size, duration, notice, plural, printable, show_table
+from study.cli.terminal import show_table
+from study.notices import disk_size, duration, notice, plural, printable
 
 _START_UP_SECONDS = 5.0
 
@@ -31,7 +32,7 @@ def plan(
 
     from study.clusters.sizing import worker_count
     from study.execution.pilot import estimate
-    from study.planning import make_plan
+    from study.execution.planning import make_plan
     from study.store.location import Folder, locate
 
     count = worker_count(workers)

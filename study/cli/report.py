@@ -6,7 +6,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from analysis.errors import InputError
-from study.terminal import notice, printable
+from study.notices import notice, printable
 
 
 def report(
@@ -25,12 +25,12 @@ def report(
         sweep: Only this sweep.
         export: A folder that also gets each figure as PNG and PDF, and each table as CSV.
     """
-    from study.reading import source
+    from study.reading.opening import source
 
     study = source(store)
 
     from analysis.report.writing import is_report, write_report
-    from study.outputs import beside, outside
+    from study.cli.outputs import beside, outside
 
     path = outside(store, output) if output else beside(store, ".html")
     if not output and path.exists() and not is_report(path):

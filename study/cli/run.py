@@ -5,7 +5,8 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from analysis.errors import InputError
-from study.terminal import command, notice
+from study.cli.terminal import command
+from study.notices import notice
 
 
 def run(
@@ -37,7 +38,7 @@ def run(
 
         from study.clusters.choice import connection
         from study.execution.progress import Progress
-        from study.running import run_study
+        from study.execution.running import run_study
         from study.store.location import locate
 
         store = output or contents.default_store

@@ -1,6 +1,6 @@
 """`keratitis stats`."""
 
-from study.terminal import show_table
+from study.cli.terminal import show_table
 
 _SHOWN = (
     *("limbal", "n_branches", "n_runs", "effect_size", "p_value", "test", "power"),
@@ -24,7 +24,7 @@ def stats(
     from analysis import root_tip_table
     from analysis.tables import to_csv
     from study.design.runs import FIELDS
-    from study.reading import open_sweeps
+    from study.reading.opening import open_sweeps
     from study.spec.place import spelled
 
     words = [word.strip() for word in ("type" if by is None else by).split(",") if word.strip()]

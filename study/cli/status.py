@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from json import dumps
 from typing import Any
 
-from study.terminal import notice, plural, printable, show_table
+from study.cli.terminal import show_table
+from study.notices import notice, plural, printable
 
 
 def status(store: str, /, *, verify: bool = False, json: bool = False) -> int:
@@ -15,7 +16,7 @@ def status(store: str, /, *, verify: bool = False, json: bool = False) -> int:
         verify: Check every checksum, and mark damaged runs for the next run.
         json: Print JSON.
     """
-    from study.condition import condition
+    from study.reading.condition import condition
     from study.store import verification
     from study.store.location import locate
 

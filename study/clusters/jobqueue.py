@@ -21,7 +21,7 @@ from study.clusters.cluster import Cluster, dask_silenced, seen_through
 from study.clusters.job_settings import JobSettings
 from study.clusters.local import LOOPBACK, ctrl_c_held
 from study.errors import ClusterLostError, StudyError
-from study.terminal import plural
+from study.notices import plural
 
 _SOONEST_LISTING_SECONDS, _LATEST_LISTING_SECONDS = 1.0, 60.0
 _RETRY_SECONDS = 60.0

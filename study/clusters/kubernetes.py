@@ -19,7 +19,7 @@ from study.clusters.cluster import (
 )
 from study.clusters.pod_settings import PodSettings
 from study.errors import StudyError
-from study.terminal import notice, plural
+from study.notices import notice, plural
 
 _REQUEST_SECONDS = 60
 

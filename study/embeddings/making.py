@@ -15,11 +15,11 @@ from study.design.runs import Columns, Numbers
 from study.embeddings.reading import chosen_runs
 from study.errors import DamageError, StudyError
 from study.execution.progress import Progress
+from study.notices import plural
 from study.store.embeddings import Archive, Shelf
 from study.store.location import Location
 from study.store.lock import Lock
 from study.store.snapshot import Snapshot, blocks, read_snapshot
-from study.terminal import plural
 
 if TYPE_CHECKING:
     from analysis.embedding.encoder import Encoder

@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 
 from analysis.errors import unknown
-from study.datasets import run_list
 from study.design.runs import Numbers
 from study.errors import DamageError, StudyError
+from study.reading.datasets import run_list
 from study.store.embeddings import Archive, Shelf, latest_maps
 from study.store.location import Location, StorePath, locate
 from study.store.snapshot import Snapshot, read_snapshot

@@ -11,12 +11,12 @@ from analysis.settings import Settings
 from study.design.runs import Columns, Numbers, labels, rows, streams
 from study.execution.compiling import warm_up
 from study.execution.making import Maker, Order, Stopwatch
+from study.notices import disk_size
 from study.store.arrays import Arrays
 from study.store.header import Header
 from study.store.location import Folder
 from study.store.schema import SIMULATED
 from study.store.writer import Writer
-from study.terminal import disk_size
 
 _RUNS_PER_GROUP = 24
 _SECONDS = 9.0

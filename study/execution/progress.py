@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from rich import progress as columns
 from rich.console import Console
 
-from study.terminal import duration, notice
+from study.notices import duration, notice
 
 _FIRST_LINE_SECONDS = 10.0
 _LONGEST_SILENCE_SECONDS = 600.0

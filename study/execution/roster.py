@@ -13,7 +13,7 @@ from dask.utils import parse_timedelta
 from study.clusters.cluster import PATIENCE_SECONDS, REMINDER_SECONDS, Cluster
 from study.errors import ClusterLostError, StudyError
 from study.execution.admission import Expectation, Verdict, check_scheduler, check_worker
-from study.terminal import plural
+from study.notices import plural
 
 _SURVEY_SECONDS = 0.1
 _SCALE_SECONDS = 1.0

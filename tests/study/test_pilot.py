@@ -3,7 +3,7 @@
 import pytest
 
 from study.execution import pilot
-from study.planning import make_plan
+from study.execution.planning import make_plan
 from study.spec.loading import read_spec
 from study.store.location import locate
 

@@ -13,7 +13,7 @@ from analysis.explorer.session import Catalogue, Session
 from analysis.explorer.view import View
 from analysis.report.embedding import embedding_sections
 from analysis.report.writing import write_report
-from study.reading import source
+from study.reading.opening import source
 from tests.embedding import TESTED
 from tests.studies import small
 from tests.visitor import Visitor, serving

@@ -18,7 +18,7 @@ from analysis.explorer.gallery import Thumbnails
 from analysis.explorer.session import Catalogue, Session
 from analysis.explorer.view import View
 from analysis.plots.cells import lay_out
-from study.reading import source
+from study.reading.opening import source
 from study.store.arrays import Arrays
 
 

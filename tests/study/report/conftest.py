@@ -4,7 +4,7 @@ import sims
 import study
 from analysis.report.contents import sections
 from analysis.report.style import styled
-from study.reading import source
+from study.reading.opening import source
 
 RANGES = {"gamma": {"low": 1.0, "high": 6.0, "scale": "log"}, "alpha": {"low": 0.3, "high": 0.7}}
 REFINE = {"axis": "gamma", "class": "geographic", "tolerance": 0.5, "budget": 6}

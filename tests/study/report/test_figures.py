@@ -12,7 +12,7 @@ import study
 from analysis.plots.palette import CLASS_COLOURS
 from analysis.report.style import WASH, styled
 from analysis.report.sweep import spread
-from study.reading import source
+from study.reading.opening import source
 from tests.studies import small
 from tests.study.report.conftest import blocks_of
 

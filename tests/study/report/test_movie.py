@@ -12,7 +12,7 @@ from PIL import Image, ImageSequence
 import sims
 from analysis.errors import InputError
 from analysis.explorer.lesion import Window
-from study.selection import select_run
+from study.reading.selection import select_run
 
 WHERE = "type=A,gamma=3,seed=1"
 U, V = np.s_[96:552, 16:472], np.s_[96:552, 488:944]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from analysis.variables import Variable
 from study.design.runs import Numbers
 from study.design.sweep import Sweep
-from study.lazy import lazy_array
+from study.reading.lazy import lazy_array
 from study.store import schema
 from study.store.snapshot import Snapshot
 

@@ -13,7 +13,7 @@ from analysis.ensemble.runs import Cells
 from analysis.plots.cells import value_text
 from sims.parameters import default_foci, default_stop_radius, without_effect
 from study.design.runs import FIELDS
-from study.reading import open_runs, open_study
+from study.reading.opening import open_runs, open_study
 from study.spec.place import Place, shown
 from study.spec.values import parameter, whole
 from study.store.location import StorePath, locate

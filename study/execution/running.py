@@ -14,15 +14,15 @@ from study.clusters.choice import Connect, connection
 from study.design.runs import Numbers, describe, rows
 from study.design.sweep import Sweep
 from study.execution.dispatch import Dispatcher, Tally
+from study.execution.pending import missing, refined, wanted_header
 from study.execution.pilot import disk_warning
 from study.execution.progress import Progress
-from study.pending import missing, refined, wanted_header
-from study.reading import open_runs
+from study.notices import duration, plural
+from study.reading.opening import open_runs
 from study.spec.loading import Contents, SpecSource, read_spec
 from study.store.location import Location, StorePath, locate
 from study.store.schema import SIMULATED
 from study.store.writer import Writer, is_measured_as, open_writer
-from study.terminal import duration, plural
 
 _FAILURES_SHOWN = 5
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from study.design.runs import Columns, Numbers, no_runs, with_new
-from study.pending import missing, refined, wanted_header
+from study.execution.pending import missing, refined, wanted_header
 from study.spec.loading import Contents
 from study.store import schema
 from study.store.header import Header, read_header

@@ -1,22 +1,13 @@
-"""Notices on stderr and tables on stdout. Users' text is never read as markup."""
+"""Tables on stdout, and commands to paste. Users' text is never read as markup."""
 
 import math
 import shlex
-import sys
 from typing import TYPE_CHECKING
+
+from study.notices import printable
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-def notice(text: str) -> None:
-    """One message on stderr."""
-    print(printable(text), file=sys.stderr, flush=True)
-
-
-def printable(text: str) -> str:
-    """The text with control characters spelled out, so that a terminal obeys none of them."""
-    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
 
 
 def show_table(frame: "pd.DataFrame", title: str = "") -> None:
@@ -43,23 +34,6 @@ def _cell(value: object) -> str:
     if isinstance(value, float):
         return "–" if math.isnan(value) else f"{value:.4g}"
     return printable(str(value))
-
-
-def plural(count: int, noun: str) -> str:
-    """As in "1 run" and "1,200 runs"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def duration(seconds: float) -> str:
-    """A span of time in the unit that suits it."""
-    if seconds < 100:
-        return f"{max(seconds, 1):.0f} s"
-    return f"{seconds / 60:.1f} min" if seconds < 6000 else f"{seconds / 3600:,.1f} h"
-
-
-def disk_size(size: float) -> str:
-    """A number of bytes in the unit that suits it."""
-    return f"{size / 1e6:.1f} MB" if size < 1e9 else f"{size / 1e9:,.1f} GB"
 
 
 def command(*words: object) -> str:

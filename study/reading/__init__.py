@@ -1,0 +1,1 @@
+"""From a store to xarray Datasets and lesions. Nothing here writes."""
