@@ -9,6 +9,7 @@ ARG PYTHON=3.12
 FROM python:${PYTHON}-slim
 
 COPY pyproject.toml README.md deploy/constraints.txt /src/
+COPY keratitis_jit /src/keratitis_jit
 COPY sims /src/sims
 COPY analysis /src/analysis
 COPY study /src/study
