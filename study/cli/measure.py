@@ -3,14 +3,45 @@
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
+
+from cyclopts import Parameter
+
+from analysis.clinical.hints import Appearance, Hints, checked_point, checked_points
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
     from analysis.clinical.batch import Chooser, Row
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class HintOptions:
+    """The options of every command that looks for lesions in images.
+
+    Args:
+        at: X,Y of a point in the lesion, from which the outline grows. May be repeated.
+        not_at: X,Y of a point in a region to leave out. May be repeated.
+        lesion: Light or dark in a mask, green in a photograph. Guessed by default.
+        threshold: The level, from 0 to 1, that divides lesion from background.
+    """
+
+    at: list[str] | None = None
+    not_at: list[str] | None = None
+    lesion: Appearance | None = None
+    threshold: float | None = None
+
+    def hints(self) -> Hints:
+        """The options, checked."""
+        at, not_at = checked_points(self.at, "--at"), checked_points(self.not_at, "--not-at")
+        return Hints(self.lesion, self.threshold, at, not_at)
+
+
+NO_HINTS = HintOptions()
 
 
 def measure(
@@ -20,8 +51,7 @@ def measure(
     centre: str | None = None,
     interactive: bool = False,
     scale: float | None = None,
-    lesion: Literal["light", "dark", "green"] | None = None,
-    threshold: float | None = None,
+    options: HintOptions = NO_HINTS,
     overlays: Path | None = None,
     study: str | None = None,
     sweep: str | None = None,
@@ -41,8 +71,6 @@ def measure(
         centre: X,Y from which to find branches. By default, the middle of the largest piece.
         interactive: Click each image's start and end in a browser page.
         scale: Millimetres per pixel. Adds the lengths in mm.
-        lesion: Light or dark in a mask, green in a photograph. Guessed by default.
-        threshold: The grey level or greenness, from 0 to 1, that divides lesion from background.
         overlays: A folder for pictures of what was taken as lesion, branch, root and tip.
         study: A store. Says where each tip/root ratio falls among its simulated ones.
         sweep: Compare with this sweep alone.
@@ -51,7 +79,7 @@ def measure(
         port: The interactive page's port. By default, a free one.
         no_browser: Print the interactive page's address without opening it.
     """
-    from analysis.clinical.batch import Batch, checked_point
+    from analysis.clinical.batch import Batch
     from analysis.clinical.comparison import compare_with_study
     from analysis.errors import InputError
     from analysis.settings import Settings
@@ -70,8 +98,8 @@ def measure(
         end=checked_point(end, "--end"),
         centre=checked_point(centre, "--centre"),
         scale=scale,
-        lesion=lesion,
-        threshold=threshold,
+        lesion=options.lesion,
+        threshold=options.threshold,
         overlays=overlays,
         settings=settings,
     )
