@@ -5,8 +5,10 @@ In each step a rim cell is infected where η < dt·(alpha − beta·v), and then
     w ← Gw·(w + dt·C on the lattice's edges)
     v ← Gv·((1 − delta·dt)·v + dt·gamma·S) + w
 
-where G = (I − dt·D·Δ/dx²)⁻¹ is one implicit step of diffusion. It is the oracle of the event
-solver, so the two share no geometry and no numerics.
+where G = (I − dt·D·Δ/dx²)⁻¹ is one implicit step of diffusion. In a treated step, alpha and gamma
+are multiplied by their factors, and added_cytokine is added to gamma·S.
+
+This is the oracle of the event solver, so the two share no geometry and no numerics.
 """
 
 import numpy as np
@@ -31,7 +33,8 @@ def solve(p: Parameters) -> tuple[NDArray[np.int32], int]:
     cytokine = Cytokine(p)
     for step in range(1, p.max_steps + 1):
         u = infected_at >= 0
-        new = rim(u) & (next(noise) < p.dt * (alpha - p.beta * cytokine.v))
+        drive = alpha * p.alpha_factor if step in p.treated_steps else alpha
+        new = rim(u) & (next(noise) < p.dt * (drive - p.beta * cytokine.v))
         infected_at[new] = step
         cytokine.update(secretion(p, u, u | new))
         if new[lines].any() or new[:, lines].any():
@@ -68,7 +71,7 @@ class Cytokine:
     """The fields v and w, zero at first."""
 
     def __init__(self, p: Parameters) -> None:
-        self.p = p
+        self.p, self.step = p, 0
         self.v: Lattice = np.zeros((p.size, p.size))
         self.w: Lattice = np.zeros((p.size, p.size))
         wave = 4 * np.sin(np.pi * np.arange(p.size) / p.size) ** 2
@@ -77,8 +80,11 @@ class Cytokine:
 
     def update(self, S: Lattice) -> None:
         """Take one step."""
-        p = self.p
-        reacted = (1 - p.delta * p.dt) * self.v + p.dt * p.gamma * S
+        p, self.step = self.p, self.step + 1
+        source = p.dt * p.gamma * S
+        if self.step in p.treated_steps:
+            source = p.gamma_factor * source + p.dt * p.added_cytokine
+        reacted = (1 - p.delta * p.dt) * self.v + source
         self.v = fft.irfft2(self.Gv * fft.rfft2(reacted), S.shape)
         if p.C:
             self.w[[0, -1]] += p.dt * p.C

@@ -10,7 +10,7 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from sims.parameters import Parameters, default_foci
+from sims.parameters import TREATMENT, Parameters, default_foci
 
 # These only say how much of a lesion is simulated, so they must not change its noise.
 EXTENT = {"max_steps", "stop_radius", "size"}
@@ -24,12 +24,15 @@ def noise_key(parameters: Parameters) -> NDArray[np.uint64]:
 
 
 def _identity(parameters: Parameters) -> dict[str, Any]:
-    """Defaults are left out, so that a parameter added later changes no old run."""
+    """Defaults are left out, so that a parameter added later changes no old run.
+
+    So is the treatment, so that a treated lesion starts as its untreated twin.
+    """
     run = parameters.canonical()
     identity = {
         name: getattr(run, name)
         for name, field in Parameters.model_fields.items()
-        if name not in {*EXTENT, "foci"} and getattr(run, name) != field.default
+        if name not in {*EXTENT, *TREATMENT, "foci"} and getattr(run, name) != field.default
     }
     if run.foci != default_foci(run.size):
         identity["foci"] = (np.array(run.foci) - run.size // 2).tolist()

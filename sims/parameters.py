@@ -8,6 +8,9 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 Cell = tuple[int, int]
 
+MOST_STEPS = 10_000_000
+TREATMENT = ("treatment_start", "treatment_stop", "gamma_factor", "alpha_factor", "added_cytokine")
+
 
 def _declared(description: str, units: str = "", **limits: Any) -> Any:
     return Field(description=description, json_schema_extra={"units": units}, **limits)
@@ -18,6 +21,7 @@ class Parameters(BaseModel):
 
     Lengths are in mm, and rates per unit time; one step lasts `dt`. Left out, `stop_radius` is
     0.1 (0.4 if `C` > 0) and `foci` is the central cell; both are filled in on construction.
+    A treatment acts in the steps s with `treatment_start` < s ≤ `treatment_stop`.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -35,7 +39,7 @@ class Parameters(BaseModel):
     dt: Annotated[float, _declared("Time step", gt=0)] = 1.0
     dx: Annotated[float, _declared("Cell size", "mm", gt=0)] = 0.012
     size: Annotated[int, _declared("Cells per side of the periodic lattice", ge=3, le=8192)] = 1000
-    max_steps: Annotated[int, _declared("Most steps to take", ge=1, le=10_000_000)] = 10_000
+    max_steps: Annotated[int, _declared("Most steps to take", ge=1, le=MOST_STEPS)] = 10_000
     stop_radius: Annotated[
         Annotated[float, Field(gt=0, lt=0.5)] | Literal["none"],
         _declared("Stop at this share of the lattice's side from its centre"),
@@ -51,6 +55,18 @@ class Parameters(BaseModel):
         Literal["published", "equations"],
         _declared("Whether types A and B secrete in the step that infects them"),
     ] = "published"
+    treatment_start: Annotated[
+        int, _declared("Last step before the treatment", ge=0, le=MOST_STEPS)
+    ] = 0
+    treatment_stop: Annotated[
+        Annotated[int, Field(ge=0, le=MOST_STEPS)] | Literal["none"],
+        _declared("Last step of the treatment"),
+    ] = "none"
+    gamma_factor: Annotated[float, _declared("Multiplies gamma under treatment", ge=0)] = 1.0
+    alpha_factor: Annotated[float, _declared("Multiplies alpha under treatment", ge=0)] = 1.0
+    added_cytokine: Annotated[
+        float, _declared("Uniform source of cytokine under treatment", ge=0)
+    ] = 0.0
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
@@ -70,6 +86,14 @@ class Parameters(BaseModel):
                     f"rows and columns run from 0 to {self.size - 1}"
                 )
         return self
+
+    @property
+    def treated_steps(self) -> range:
+        """The steps up to `max_steps` in which a treatment acts; empty for an untreated run."""
+        if not is_treated(vars(self)):
+            return range(0)
+        stop = self.max_steps if self.treatment_stop == "none" else self.treatment_stop
+        return range(self.treatment_start + 1, min(stop, self.max_steps) + 1)
 
     def canonical(self) -> "Parameters":
         """The one spelling of this run: foci sorted, parameters without effect at their default."""
@@ -92,10 +116,31 @@ def default_foci(size: int) -> tuple[Cell, ...]:
     return ((size // 2, size // 2),)
 
 
+def is_treated(values: Mapping[str, Any]) -> Any:
+    """Whether a treatment changes any step, for one run or arrays of runs."""
+    return _has_window(values) & (
+        ((values["gamma_factor"] != 1) & (values["gamma"] != 0))
+        | ((values["alpha_factor"] != 1) & (values["alpha"] != 0))
+        | (values["added_cytokine"] != 0)
+    )
+
+
+def _has_window(values: Mapping[str, Any]) -> Any:
+    """In an array, a `treatment_stop` of "none" is infinite."""
+    start, stop = values["treatment_start"], values["treatment_stop"]
+    return (start < values["max_steps"]) & (isinstance(stop, str) or start < stop)
+
+
 def without_effect(values: Mapping[str, Any]) -> dict[str, Any]:
     """Where each optional parameter cannot change the lesion, for one run or arrays of runs."""
+    untreated, no_window = np.logical_not(is_treated(values)), np.logical_not(_has_window(values))
     return {
         "n": np.isin(values["type"], ("A", "B", "C")),
         "Dw": np.asarray(values["C"]) == 0,
         "secretion_timing": np.isin(values["type"], ("C", "D", "E")),
+        "treatment_start": untreated,
+        "treatment_stop": untreated,
+        "gamma_factor": no_window | (values["gamma"] == 0),
+        "alpha_factor": no_window | (values["alpha"] == 0),
+        "added_cytokine": no_window,
     }

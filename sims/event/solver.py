@@ -37,7 +37,7 @@ class History(NamedTuple):
 def suits(p: Parameters) -> bool:
     """Whether there is a steady state, and transients that either fade or smooth out."""
     medium = Medium.of(p)
-    if medium.loss < LEAST_LOSS:
+    if medium.loss < LEAST_LOSS or p.treated_steps:
         return False
     return waves_left(medium, tabulated_ages(medium)) <= max(64, p.size // 6)
 

@@ -34,12 +34,17 @@ def course(p):
         u = infected_at >= 0
         B = ~u & (distance[:, u] == 1).any(axis=1)
         Bn = u & (distance[:, ~u] <= p.n).any(axis=1)
-        new = B & (generator.rand(size**2) < p.dt * (alpha - p.beta * v[-1]))
+        treated = p.treatment_start < step and (
+            p.treatment_stop == "none" or step <= p.treatment_stop
+        )
+        drive = alpha * (p.alpha_factor if treated else 1)
+        new = B & (generator.rand(size**2) < p.dt * (drive - p.beta * v[-1]))
         infected_at[new] = step
         infected = 1.0 * (u | new if p.secretion_timing == "published" else u)
         S = {"A": infected, "B": infected + B, "C": B, "D": Bn, "E": 1.0 * B + Bn}[p.type]
         w = Gw @ (w + p.dt * p.C * limbus)
-        v.append(Gv @ ((1 - p.delta * p.dt) * v[-1] + p.dt * p.gamma * S) + w)
+        source = p.gamma * p.gamma_factor * S + p.added_cytokine if treated else p.gamma * S
+        v.append(Gv @ ((1 - p.delta * p.dt) * v[-1] + p.dt * source) + w)
         if np.isin(rows[new], lines).any() or np.isin(columns[new], lines).any():
             break
     return Course(infected_at.reshape(size, size), step, [each.reshape(size, size) for each in v])

@@ -17,7 +17,8 @@ def test_the_defaults_are_the_paper_s():
         "type": "E", "gamma": 1.0, "n": 10, "C": 0.0, "seed": 0, "alpha": 0.5, "beta": 1.0,
         "delta": 0.5, "Dv": 0.05, "Dw": 50.0, "dt": 1.0, "dx": 0.012, "size": 1000,
         "max_steps": 10_000, "stop_radius": 0.1, "rng": "independent", "foci": ((500, 500),),
-        "heterogeneity": 0.0, "secretion_timing": "published",
+        "heterogeneity": 0.0, "secretion_timing": "published", "treatment_start": 0,
+        "treatment_stop": "none", "gamma_factor": 1.0, "alpha_factor": 1.0, "added_cytokine": 0.0,
     }  # fmt: skip
 
 
@@ -53,6 +54,12 @@ def test_two_defaults_follow_other_parameters():
         ({"foci": [[1, 2, 3]]}, "foci"),
         ({"foci": [[0, 1000]]}, "from 0 to 999"),
         ({"foci": [[-1, 0]]}, "off the lattice"),
+        ({"treatment_start": -1}, "treatment_start"),
+        ({"treatment_start": 1.5}, "integer"),
+        ({"treatment_stop": "never"}, "'none'"),
+        ({"gamma_factor": -0.1}, "gamma_factor"),
+        ({"alpha_factor": float("inf")}, "finite"),
+        ({"added_cytokine": -1}, "added_cytokine"),
     ],
 )
 def test_a_bad_value_is_refused(values, message):
@@ -69,6 +76,12 @@ def test_a_bad_value_is_refused(values, message):
         ({"Dw": 1}, {}),
         ({"secretion_timing": "equations"}, {}),
         ({"foci": [[5, 5], [1, 2], [5, 5]]}, {"foci": [[1, 2], [5, 5]]}),
+        ({"treatment_start": 5, "treatment_stop": 9}, {}),
+        ({"treatment_start": 5, "treatment_stop": 5, "gamma_factor": 0}, {}),
+        ({"treatment_start": 9, "treatment_stop": 5, "added_cytokine": 1}, {}),
+        ({"treatment_start": 10_000, "alpha_factor": 0}, {}),
+        ({"gamma": 0, "gamma_factor": 2, "treatment_start": 5}, {"gamma": 0}),
+        ({"alpha": 0, "alpha_factor": 2, "gamma_factor": 0}, {"alpha": 0, "gamma_factor": 0}),
     ],
 )
 def test_spellings_of_one_run_have_one_canonical_form(one, other):
@@ -80,6 +93,22 @@ def test_spellings_of_one_run_have_one_canonical_form(one, other):
 )
 def test_the_canonical_form_keeps_what_has_an_effect(values):
     assert run(**values).canonical() == run(**values)
+
+
+@pytest.mark.parametrize(
+    ("values", "steps"),
+    [
+        ({"treatment_start": 2, "treatment_stop": 4}, []),
+        ({"treatment_start": 2, "treatment_stop": 4, "gamma_factor": 0}, [3, 4]),
+        ({"treatment_start": 2, "treatment_stop": 40, "alpha_factor": 2}, [3, 4, 5]),
+        ({"treatment_start": 4, "added_cytokine": 0.1}, [5]),
+        ({"treatment_start": 5, "added_cytokine": 0.1}, []),
+    ],
+)
+def test_a_treatment_acts_after_its_start_and_up_to_its_stop(values, steps):
+    p = run(**values, max_steps=5)
+    assert list(p.treated_steps) == steps
+    assert (p.canonical() == p) == bool(steps)
 
 
 def test_parameters_cannot_be_changed():
