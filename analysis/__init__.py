@@ -7,6 +7,7 @@ import lazy_loader
 __all__ = [
     "compare_with_study",
     "measure_images",
+    "outline",
     "phase_boundaries",
     "phase_diagram",
     "phase_table",
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from analysis.ensemble.root_tip import root_tip_table
     from analysis.ensemble.sensitivity import sobol_indices
     from analysis.plots.phases import phase_diagram
+    from analysis.shape.outlines import outline
 else:
     __getattr__, __dir__, _ = lazy_loader.attach(
         __name__,
@@ -34,5 +36,6 @@ else:
             "ensemble.root_tip": ["root_tip_table"],
             "ensemble.sensitivity": ["sobol_indices"],
             "plots.phases": ["phase_diagram"],
+            "shape.outlines": ["outline"],
         },
     )

@@ -27,6 +27,7 @@ DESCRIPTORS = (
     Variable("tail_length", "float64", "mm", "Reach of the thin parts beyond the broad ones"),
     Variable("growth_speed", "float64", "mm/step", "Radius over the steps of growth"),
     Variable("tip_root_ratio", "float64", "", "Mean of tip / root over the branches"),
+    Variable("solidity", "float64", "", "Area over that of the convex hull"),
 )
 
 MEASUREMENTS = (

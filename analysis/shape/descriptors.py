@@ -12,6 +12,7 @@ from analysis.shape.limbs import find_limbs, tail_length
 from analysis.shape.skeleton import Forest, Mask
 
 _BOXES_PER_SIDE = np.array([4, 8, 16, 32, 64])
+_MIDDLES_OF_SIDES = np.array([[-0.5, 0], [0.5, 0], [0, -0.5], [0, 0.5]], np.float32)
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Form:
     body_radius: float
     tail_length: float
     body_share: float
+    solidity: float
 
     def scaled(self, pixel_size: float) -> dict[str, float]:
         """The descriptors by name, in the unit in which a pixel's side is `pixel_size`."""
@@ -40,6 +42,7 @@ class Form:
             "branch_width": self.branch_width * pixel_size,
             "body_radius": self.body_radius * pixel_size,
             "tail_length": self.tail_length * pixel_size,
+            "solidity": self.solidity,
         }
 
     def paper_class(self, settings: Settings) -> str:
@@ -68,8 +71,9 @@ def describe(mask: Mask, forest: Forest, settings: Settings) -> Form:
     row, column = forest.pixel[forest.half_width.argmax()].tolist()
     piece_area, *_ = cv2.floodFill(mask.astype(np.uint8), None, (column, row), (2,), flags=8)
     thin = min(body_radius / settings.tail_contrast, settings.max_tail_radius)
+    area = float(np.count_nonzero(mask))
     return Form(
-        area=float(np.count_nonzero(mask)),
+        area=area,
         perimeter_area=contour_ratio(mask),
         box_dimension=box_dimension(mask),
         tips=len(limbs.tips),
@@ -77,14 +81,26 @@ def describe(mask: Mask, forest: Forest, settings: Settings) -> Form:
         body_radius=body_radius,
         tail_length=tail_length(forest, thin),
         body_share=np.pi * body_radius**2 / piece_area,
+        # The hull cuts off half a pixel at the corners, which the area includes.
+        solidity=min(area / _hull_area(mask), 1.0),
     )
 
 
 def contour_ratio(mask: Mask) -> float:
     """Length over area, each summed over the outer contours. NaN if they enclose nothing."""
-    contours, _ = cv2.findContours(mask.view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
+    contours = _outer_contours(mask)
     area = sum(cv2.contourArea(contour) for contour in contours)
     return sum(cv2.arcLength(contour, True) for contour in contours) / area if area else np.nan
+
+
+def _outer_contours(mask: Mask) -> Sequence[cv2.typing.MatLike]:
+    return cv2.findContours(mask.view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
+
+
+def _hull_area(mask: Mask) -> float:
+    """The area of the convex hull of the middles of the pixels' sides."""
+    corners = cv2.convexHull(np.concatenate(_outer_contours(mask))).astype(np.float32)
+    return cv2.contourArea(cv2.convexHull((corners + _MIDDLES_OF_SIDES).reshape(-1, 2)))
 
 
 def box_dimension(mask: Mask) -> float:

@@ -67,15 +67,7 @@ def trace_lesion(
 
     Branches start from the first focus.
     """
-    rows, columns = np.asarray(rows, np.int64), np.asarray(columns, np.int64)
-    down, right = (
-        _uncutting_shift(rows, foci[0][0], size),
-        _uncutting_shift(columns, foci[0][1], size),
-    )
-    if down or right:
-        rows, columns = (rows + down) % size, (columns + right) % size
-    dots, origin = draw_dots(rows, columns)
-    mask = smooth(dots, settings.smoothing_alpha)
+    mask, origin, (down, right) = draw_lesion(rows, columns, size, foci[0], settings)
     skeleton = thin(mask)
     row, column = central_pixel(size, (foci[0][0] + down, foci[0][1] + right))
     centre = nearest_node(skeleton, (row - origin[0], column - origin[1]))
@@ -84,6 +76,18 @@ def trace_lesion(
     return Tracing(
         mask, skeleton, forest, centre, branches, origin, canvas_shape(size), (down, right)
     )
+
+
+def draw_lesion(
+    rows: ArrayLike, columns: ArrayLike, size: int, focus: Sequence[int], settings: Settings
+) -> tuple[NDArray[np.bool_], Pixel, tuple[int, int]]:
+    """The `mask`, `origin` and `shift` of the cells' `Tracing`."""
+    rows, columns = np.asarray(rows, np.int64), np.asarray(columns, np.int64)
+    down, right = _uncutting_shift(rows, focus[0], size), _uncutting_shift(columns, focus[1], size)
+    if down or right:
+        rows, columns = (rows + down) % size, (columns + right) % size
+    dots, origin = draw_dots(rows, columns)
+    return smooth(dots, settings.smoothing_alpha), origin, (down, right)
 
 
 def spans_lattice(indices: NDArray[np.int64], size: int) -> bool:
