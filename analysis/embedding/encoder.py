@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -94,6 +95,13 @@ def _pretrained(name: str) -> Any:
 def _from_file(name: str, weights: Path) -> Any:
     if not weights.is_file():
         raise InputError(f"--weights: {weights} is no file")
+    if _is_torchscript(weights):
+        raise InputError(
+            f"--weights: {weights} is a TorchScript archive, which holds code that loading would "
+            "run. Leave out --weights to fetch the weights through timm or, if you trust the file, "
+            "save its tensors and give those: "
+            f"torch.save(torch.jit.load({str(weights)!r}, 'cpu').state_dict(), 'tensors.pt')"
+        )
     config = timm.get_pretrained_cfg(name).to_dict() | {"architecture": name.partition(".")[0]}
     try:
         state = timm.models.load_state_dict(str(weights), weights_only=True)
@@ -109,6 +117,14 @@ def _from_file(name: str, weights: Path) -> Any:
             f"--weights: {weights} does not hold weights of {name} ({_brief(error)}). "
             "Give a .safetensors or PyTorch file of tensors, and its architecture with --encoder"
         ) from None
+
+
+def _is_torchscript(weights: Path) -> bool:
+    try:
+        with zipfile.ZipFile(weights) as archive:
+            return any(name.endswith("/constants.pkl") for name in archive.namelist())
+    except (zipfile.BadZipFile, OSError):
+        return False
 
 
 def _brief(error: Exception) -> str:

@@ -76,6 +76,19 @@ def test_a_file_that_is_not_the_model_s_weights_is_refused(change, tmp_path):
         Encoder("resnet10t", path)(MASKS)
 
 
+@pytest.mark.filterwarnings("ignore:.*torch.jit")
+def test_a_torchscript_archive_is_refused_with_a_cure_that_works(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    model, path = timm.create_model("resnet10t").eval(), tmp_path / "it's traced.pt"
+    torch.jit.trace(model, torch.zeros(1, 3, 32, 32)).save(path)
+    with pytest.raises(InputError, match=r"traced\.pt is a TorchScript archive") as refusal:
+        Encoder("resnet10t", path)
+    exec(str(refusal.value).rpartition("give those: ")[2])
+    model.reset_classifier(0)
+    features = Encoder("resnet10t", tmp_path / "tensors.pt")(MASKS)
+    np.testing.assert_allclose(features, by_timm(model), atol=1e-5)
+
+
 @pytest.mark.parametrize(
     ("name", "cure"),
     [("resnet81", "timm.list_models"), ("resnet18.nope", TESTED), ("resnet10t", "--weights")],
