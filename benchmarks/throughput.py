@@ -20,7 +20,7 @@ from distributed import Client, LocalCluster
 import study
 from benchmarks.table import Row, show
 from study.execution import backlog, batch
-from study.execution.making import Maker
+from study.execution.making import Pipeline
 from study.store.writer import Writer
 
 _TARGET = 1000
@@ -108,12 +108,14 @@ def _cluster(threads: int) -> Iterator[Client]:
 def _replay(results: Results, seconds: float) -> None:
     """Runs on a worker. Copies are handed back, since pickle would send one object only once."""
 
-    def make(maker: Maker, order: Any, timed: Any) -> dict[str, Any]:
+    def make(pipeline: Pipeline, order: Any, timed: Any) -> dict[str, Any]:
         with timed("solver"):
             time.sleep(seconds)
-        return {name: copy.copy(each) for name, each in results[order.run % len(results)].items()}
+        return {
+            name: copy.copy(each) for name, each in results[order.number % len(results)].items()
+        }
 
-    Maker.make = make
+    Pipeline.make = make
     batch.warm_up = lambda: None
 
 

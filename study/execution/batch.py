@@ -10,7 +10,7 @@ from typing import Any
 from study.errors import StoreWriteError, StudyError
 from study.execution.admission import Expectation
 from study.execution.compiling import warm_up
-from study.execution.making import Maker, Order, Stopwatch
+from study.execution.making import Pipeline, Run, Stopwatch
 
 LONGEST_SECONDS = 2.0
 
@@ -33,9 +33,9 @@ class Harvest:
 class Batch:
     """Called on a worker. It is one object, so that Dask does not search the orders for futures."""
 
-    maker: Maker
+    pipeline: Pipeline
     expectation: Expectation
-    orders: list[Order]
+    orders: list[Run]
 
     def __call__(self) -> Harvest:
         timed = Stopwatch()
@@ -53,13 +53,13 @@ class Batch:
             harvest.halt = fault
         return harvest
 
-    def _attempt(self, order: Order, timed: Stopwatch, harvest: Harvest) -> None:
+    def _attempt(self, order: Run, timed: Stopwatch, harvest: Harvest) -> None:
         try:
-            harvest.results[order.run] = self.maker.make(order, timed)
+            harvest.results[order.number] = self.pipeline.make(order, timed)
         except (StoreWriteError, StudyError):
             raise
         except Exception as error:
             origin = traceback.extract_tb(error.__traceback__)[-1]
             where = f"{Path(origin.filename).name}, line {origin.lineno}"
             reason = f"{type(error).__name__}: {str(error)[:500]} ({where})"
-            harvest.failures[order.run] = reason.encode(errors="replace").decode()
+            harvest.failures[order.number] = reason.encode(errors="replace").decode()

@@ -18,7 +18,7 @@ from study.execution.backlog import Backlog, in_working_order
 from study.execution.batch import Batch, Harvest
 from study.execution.committing import Committer
 from study.execution.errands import Errand, Errands
-from study.execution.making import Maker, Order
+from study.execution.making import Pipeline, Run
 from study.execution.progress import Progress
 from study.execution.roster import Roster, scheduler_lost
 from study.installation import version
@@ -58,13 +58,13 @@ class Dispatcher:
     def make(self, numbers: Numbers) -> None:
         """Returns once each of the runs is committed as done or failed."""
         header = self._writer.header
-        # The store grows between the rounds of a refinement, and a maker knows its length.
-        maker = Maker.of(self._writer.arrays, header.geometry, Settings(**header.analysis))
+        # The store grows between the rounds of a refinement, and a pipeline knows its length.
+        pipeline = Pipeline.of(self._writer.arrays, header.geometry, Settings(**header.analysis))
         backlog = Backlog(in_working_order(self._writer.columns, numbers))
         with Committer(self._writer) as committer, self._progress.bar(len(numbers)):
             try:
                 while backlog or self._errands:
-                    self._submit(maker, backlog)
+                    self._submit(pipeline, backlog)
                     time.sleep(_POLL_SECONDS)
                     for errand, harvest in self._returned(backlog):
                         committer.results |= harvest.results
@@ -76,7 +76,7 @@ class Dispatcher:
             finally:
                 self._errands.abandon()
 
-    def _submit(self, maker: Maker, backlog: Backlog) -> None:
+    def _submit(self, pipeline: Pipeline, backlog: Backlog) -> None:
         threads = sum(self._roster.threads.values())
         # A thread holds a batch in reserve, but not at the end, when another may be free sooner.
         for depth, least in ((1, 0), (2, threads)):
@@ -84,10 +84,10 @@ class Dispatcher:
                 runs = backlog.take(threads, len(self._errands)) if len(backlog) > least else []
                 if not runs:
                     return
-                batch = Batch(maker, self._expectation, self._orders(runs))
+                batch = Batch(pipeline, self._expectation, self._orders(runs))
                 self._errands.send(batch, worker)
 
-    def _orders(self, runs: list[int]) -> list[Order]:
+    def _orders(self, runs: list[int]) -> list[Run]:
         columns = self._writer.columns
         names = [variable.name for variable in schema.OUTCOMES if variable.name in columns]
 
@@ -95,7 +95,7 @@ class Dispatcher:
             is_stored = columns["stage"][run] == schema.SIMULATED
             return {n: columns[n][[run]].tolist()[0] for n in names} if is_stored else None
 
-        return list(map(Order, runs, rows(columns, runs), map(outcome, runs)))
+        return list(map(Run, runs, rows(columns, runs), map(outcome, runs)))
 
     def _returned(self, backlog: Backlog) -> Iterator[tuple[Errand, Harvest]]:
         """What batches came to, also those of workers that have gone. The rest goes back."""
@@ -129,8 +129,10 @@ class Dispatcher:
         )
         return Harvest(failures=dict.fromkeys(backlog.outlived(errand.runs), _TOO_LONG))
 
-    def _count(self, orders: list[Order], harvest: Harvest) -> None:
-        simulated = sum(order.outcome is None and order.run in harvest.results for order in orders)
+    def _count(self, orders: list[Run], harvest: Harvest) -> None:
+        simulated = sum(
+            order.outcome is None and order.number in harvest.results for order in orders
+        )
         self._tally.simulated += simulated
         self._tally.measured += len(harvest.results) - simulated
         self._tally.failures |= harvest.failures

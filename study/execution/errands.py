@@ -9,20 +9,20 @@ from typing import Any, NamedTuple
 from distributed import Client, Future, as_completed
 
 from study.execution.batch import Batch
-from study.execution.making import Order
+from study.execution.making import Run
 
 
 class Errand(NamedTuple):
     """A batch on a worker. The first that a worker gets has all of its lifetime."""
 
     worker: str
-    orders: list[Order]
+    orders: list[Run]
     is_first: bool
 
     @property
     def runs(self) -> list[int]:
         """The numbers of its runs."""
-        return [order.run for order in self.orders]
+        return [order.number for order in self.orders]
 
 
 class Errands:

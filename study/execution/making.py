@@ -16,10 +16,10 @@ from study.store.arrays import Arrays
 from study.store.schema import IMAGES, Geometry
 
 
-class Order(NamedTuple):
+class Run(NamedTuple):
     """A run to make. With an `outcome`, its lattice is stored and is only measured."""
 
-    run: int
+    number: int
     parameters: dict[str, Any]
     outcome: dict[str, Any] | None = None
 
@@ -40,7 +40,7 @@ class Stopwatch:
 
 
 @dataclass(frozen=True)
-class Maker:
+class Pipeline:
     """Makes the runs of one store. Making one twice writes the same bytes, so a repeat is safe."""
 
     arrays: Arrays
@@ -48,19 +48,19 @@ class Maker:
     settings: Settings
 
     @classmethod
-    def of(cls, arrays: Arrays, geometry: Geometry, settings: Settings) -> "Maker":
-        """A maker that knows only the images, and so is small enough to send with each batch."""
+    def of(cls, arrays: Arrays, geometry: Geometry, settings: Settings) -> "Pipeline":
+        """A pipeline that knows only the images, and so is small enough to send with each batch."""
         held = {each.name: arrays.metadata[each.name] for each in filter(geometry.holds, IMAGES)}
         return cls(Arrays(arrays.location, held), geometry, settings)
 
-    def make(self, order: Order, timed: Stopwatch) -> dict[str, Any]:
+    def make(self, run: Run, timed: Stopwatch) -> dict[str, Any]:
         """Stores the run's images, and returns its outcome and measurements."""
         from analysis.shape.measurement import measure_lesion
 
-        parameters = to_parameters(order.parameters)
+        parameters = to_parameters(run.parameters)
         with timed("reading"):
-            stored = self._stored(order, parameters)
-        lesion, outcome = stored or self._simulated(order.run, parameters, timed)
+            stored = self._stored(run, parameters)
+        lesion, outcome = stored or self._simulated(run.number, parameters, timed)
         with timed("measurement"):
             return outcome | measure_lesion(
                 *lesion.infections[:2],
@@ -73,17 +73,17 @@ class Maker:
             )
 
     def _stored(
-        self, order: Order, parameters: sims.Parameters
+        self, run: Run, parameters: sims.Parameters
     ) -> tuple[sims.Lesion, dict[str, Any]] | None:
-        if order.outcome is not None:
+        if run.outcome is not None:
             with suppress(DamageError):
-                infected_at = self.arrays.read("infected_at", order.run)
-                steps = order.outcome["steps"]
-                return sims.Lesion.from_history(parameters, infected_at, steps), order.outcome
+                infected_at = self.arrays.read("infected_at", run.number)
+                steps = run.outcome["steps"]
+                return sims.Lesion.from_history(parameters, infected_at, steps), run.outcome
         return None
 
     def _simulated(
-        self, run: int, parameters: sims.Parameters, timed: Stopwatch
+        self, number: int, parameters: sims.Parameters, timed: Stopwatch
     ) -> tuple[sims.Lesion, dict[str, Any]]:
         with timed("solver"):
             lesion = sims.simulate(parameters)
@@ -91,5 +91,5 @@ class Maker:
             frames = images.frames(lesion, self.geometry)
         with timed("writing"):
             for name, values in ({"infected_at": lesion.infected_at} | frames).items():
-                self.arrays.write_chunk(name, run, values[None])
+                self.arrays.write_chunk(name, number, values[None])
         return lesion, images.outcome(lesion, self.geometry)

@@ -10,7 +10,7 @@ import numpy as np
 from analysis.settings import Settings
 from study.design.runs import Columns, Numbers, labels, rows, streams
 from study.execution.compiling import warm_up
-from study.execution.making import Maker, Order, Stopwatch
+from study.execution.making import Pipeline, Run, Stopwatch
 from study.notices import disk_size
 from study.store.arrays import Arrays
 from study.store.header import Header
@@ -109,23 +109,23 @@ def _try_in_turn(header: Header, runs: Columns, groups: list[_Group]) -> None:
     """Tries a run of each group, and then more in proportion to the groups' sizes."""
     scale = _Scale()
     arrays = Arrays(scale, replace(header, runs=1).arrays())
-    maker = Maker.of(arrays, header.geometry, Settings(**header.analysis))
+    pipeline = Pipeline.of(arrays, header.geometry, Settings(**header.analysis))
     deadline = time.monotonic() + _SECONDS
     while left := [g for g in groups if len(g.trials) < min(len(g.numbers), _RUNS_PER_GROUP)]:
         group = min(left, key=lambda each: len(each.trials) / len(each.numbers))
         if group.trials and time.monotonic() > deadline:
             return
-        order = Order(0, *rows(runs, group.numbers[[len(group.trials)]]))
-        group.trials.append(_trial(maker, scale, order))
+        order = Run(0, *rows(runs, group.numbers[[len(group.trials)]]))
+        group.trials.append(_trial(pipeline, scale, order))
 
 
-def _trial(maker: Maker, scale: _Scale, order: Order) -> Trial:
+def _trial(pipeline: Pipeline, scale: _Scale, order: Run) -> Trial:
     """If time allows, the run is made twice: then it finds its kernels and its noise ready."""
     first, before = Stopwatch(), scale.weight
-    maker.make(order, first)
+    pipeline.make(order, first)
     size, second = scale.weight - before, first
     if first.seconds.total() < _REPEATED_BELOW_SECONDS:
-        maker.make(order, second := Stopwatch())
+        pipeline.make(order, second := Stopwatch())
     setup = max(first.seconds.total() - second.seconds.total(), 0)
     return Trial(second.seconds.total(), setup, second.seconds["measurement"], size)
 
