@@ -15,13 +15,13 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from analysis.errors import InputError
-from analysis.explorer.lesion import Lesion
 from analysis.files import replacing
-from analysis.plots.palette import CYTOKINE_MAP, INFECTION_TIME_MAP
-from analysis.report import pictures
-from analysis.report.pictures import Pixels
-from analysis.report.sheet import Sheet, Square
-from analysis.report.style import FAINT, INK, WASH, styled
+from analysis.plots import pictures
+from analysis.plots.closeup import Closeup
+from analysis.plots.palette import CYTOKINE_MAP, FAINT, INFECTION_TIME_MAP, INK, WASH
+from analysis.plots.pictures import Pixels
+from analysis.plots.sheet import Sheet, Square
+from analysis.plots.style import styled
 from analysis.source import Source
 
 # In inches. At this resolution the frame is 960 × 608 pixels, in the 16s that H.264 likes.
@@ -41,7 +41,7 @@ def write_movie(
     if encode is None:
         raise InputError(f"{path}: give a name that ends in {' or '.join(_ENCODERS)}")
     with replacing(path) as partial, styled():
-        lesion = Lesion(run, source)
+        lesion = Closeup(run, source)
         # A lesion that never grew still secretes.
         last = lesion.last_growth or lesion.steps
         steps = np.linspace(0, last, min(frames, last + 1)).round().astype(int).tolist()
@@ -52,7 +52,7 @@ def write_movie(
 class _Film:
     """The frames. Both colour scales are those of the whole movie, so a colour means one value."""
 
-    def __init__(self, lesion: Lesion, steps: Sequence[int], title: str) -> None:
+    def __init__(self, lesion: Closeup, steps: Sequence[int], title: str) -> None:
         self._lesion, self._steps = lesion, steps
         self._fields = [lesion.v(step) for step in steps]
         self._limits = 0.0, max(float(field.max()) for field in self._fields)
@@ -62,7 +62,7 @@ class _Film:
             sheet.write(square.left, 0.47, heading, "left", weight="bold", size=8.5)
         sheet.colour_bar(_U, INFECTION_TIME_MAP, (0, steps[-1]), "infected at step")
         sheet.colour_bar(_V, CYTOKINE_MAP, self._limits, "v")
-        sheet.scale_bar(_U.left + 1.3, 0.47, _U.side, lesion.window.side * lesion.dx)
+        sheet.scale_bar(_U.left + 1.3, 0.47, _U.side, lesion.crop.side * lesion.dx)
         self._clock = sheet.write(_V.left + _V.side, 0.47, "", "right", size=8.5, color=FAINT)
         sheet.figure.set_dpi(_DPI)
         self._canvas = FigureCanvasAgg(sheet.figure)
@@ -80,7 +80,7 @@ class _Film:
         self._canvas.figure.draw_artist(self._clock)
         frame = np.array(self._canvas.buffer_rgba())[..., :3].copy()
         u = pictures.infection(lesion.infected_at, step, self._steps[-1])
-        field = pictures.sampled(self._fields[index], lesion.v_stride, lesion.window.side, side)
+        field = pictures.sampled(self._fields[index], lesion.v_stride, lesion.crop.side, side)
         v = pictures.cytokine(field, self._limits, lesion.infected_at <= step)
         _within(frame, _U)[:], _within(frame, _V)[:] = pictures.resized(u, side), v
         return frame

@@ -8,9 +8,9 @@ from bokeh.models import ColumnDataSource, LinearColorMapper, Range1d
 from bokeh.models.annotations.legends import Legend, LegendItem
 
 from analysis.explorer import look
-from analysis.explorer.lesion import Lesion
 from analysis.explorer.maps import Maps
 from analysis.plots import palette
+from analysis.plots.closeup import Closeup
 from analysis.shape.canvas import pixel_size
 
 _WINDOW_COLOURS = {"root": palette.ROOT_COLOUR, "tip": palette.TIP_COLOUR}
@@ -21,7 +21,7 @@ class Anatomy:
     """The skeleton's figure and the width profiles, which share their lines' sources."""
 
     def __init__(self, maps: Maps) -> None:
-        grey = LinearColorMapper(palette=[look.RULE], low=0, high=1, nan_color="white")
+        grey = LinearColorMapper(palette=[palette.RULE], low=0, high=1, nan_color="white")
         skeleton = maps.figure(
             "skeleton", "Skeleton and windows", maps.infected_at, grey, "Infected at step"
         )
@@ -34,7 +34,7 @@ class Anatomy:
             name: ColumnDataSource({column: [] for column in (*_LINES, "colour")}, name=name)
             for name in (*_WINDOW_COLOURS, "branches")
         }
-        skeleton.scatter("x", "y", source=self._nodes, size=1, line_color=None, color=look.FAINT)
+        skeleton.scatter("x", "y", source=self._nodes, size=1, line_color=None, color=palette.FAINT)
         for drawn, columns in ((skeleton, _LINES[:2]), (profiles, _LINES[2:])):
             keys = []
             for name, colour in _WINDOW_COLOURS.items():
@@ -46,7 +46,7 @@ class Anatomy:
             drawn.add_layout(_legend(keys), "below")
         self.figures = [skeleton, profiles]
 
-    def show(self, lesion: Lesion) -> None:
+    def show(self, lesion: Closeup) -> None:
         """Traces the lesion and draws it."""
         tracing = lesion.trace()
         x, y = lesion.to_mm(tracing.to_cells(np.argwhere(tracing.skeleton)))

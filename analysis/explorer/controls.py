@@ -4,13 +4,13 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-import pandas as pd
 import panel as pn
 
 from analysis.explorer import look
 from analysis.explorer.session import Session
-from analysis.explorer.sweep import POOLED, Sweep
+from analysis.explorer.sweep import POOLED, KeyedSweep
 from analysis.explorer.view import NO_AXIS
+from analysis.plots.sweep import FAILED
 
 
 class Controls:
@@ -78,12 +78,10 @@ class Controls:
             self.pane.objects = [self._heading, *menus]
 
 
-def _progress(sweep: Sweep) -> str:
+def _progress(sweep: KeyedSweep) -> str:
     cells = sweep.distinct(sweep.where({}))
     done = sweep.cells.done[cells]
     status = f"{done.sum():,} of {len(cells):,} runs of this sweep done"
-    if "failure" in sweep.grid:
-        reasons = sweep.cells.values("failure")[cells][~done]
-        if failed := np.sum(pd.notna(reasons) & (reasons != "")):
-            status += f", {failed:,} failed"
+    if failed := np.sum(sweep.state[cells] == FAILED):
+        status += f", {failed:,} failed"
     return status

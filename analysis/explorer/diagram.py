@@ -76,7 +76,7 @@ class DiagramTab:
         figure.update(min_width=300, border_fill_color="white", border_fill_alpha=1)
         self._outline = ColumnDataSource(name="outline")
         self._mark()
-        for colour, width in (("white", 5), (look.INK, 2.5)):
+        for colour, width in (("white", 5), (palette.INK, 2.5)):
             style = {"source": self._outline, "fill_color": None, "line_color": colour}
             if _has_points(diagram):
                 figure.scatter("x", "y", size=17, line_width=width, **style)
@@ -112,14 +112,14 @@ def _key(diagram: Diagram) -> str:
         present = set(cells["value"])
         entries += [("■", c, name) for name, c in palette.CLASS_COLOURS.items() if name in present]
     if not is_curve(diagram) and not cells["n_runs"].all():
-        entries.append(("×", look.FAINT, "no value"))
+        entries.append(("×", palette.FAINT, "no value"))
     bounded = sorted(set(diagram.boundaries["morphology"]), reverse=True)
     if bounded and is_curve(diagram):
-        entries.append(("┆", look.INK, "50% " + " or ".join(bounded)))
+        entries.append(("┆", palette.INK, "50% " + " or ".join(bounded)))
     else:
-        entries += [("◆" if k == "geographic" else "●", look.INK, f"50% {k}") for k in bounded]
+        entries += [("◆" if k == "geographic" else "●", palette.INK, f"50% {k}") for k in bounded]
     if bounded or (is_curve(diagram) and not diagram.scattered):
-        entries.append(("━", look.INK, "95% interval"))
+        entries.append(("━", palette.INK, "95% interval"))
     return look.key(entries)
 
 

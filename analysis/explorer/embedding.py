@@ -14,6 +14,7 @@ from analysis.embedding.points import drawn_rows, points, provenance
 from analysis.embedding.separation import separation_table
 from analysis.explorer import look
 from analysis.explorer.session import Session
+from analysis.plots import palette
 
 _HEIGHT = 250
 _MOST_POINTS = 4000
@@ -45,7 +46,7 @@ class EmbeddingTab:
         dots = drawn.scatter(
             "x", "y", source=self._points, size=7, color="colour", line_color="white", alpha=0.9
         )
-        ring = {"size": 16, "fill_color": None, "line_color": look.INK, "line_width": 2}
+        ring = {"size": 16, "fill_color": None, "line_color": palette.INK, "line_width": 2}
         drawn.scatter("x", "y", source=self._ring, **ring)
         drawn.add_tools(HoverTool(tooltips=_TOOLTIP, renderers=[dots], limit=1))
         drawn.on_event(Tap, self._tapped)
@@ -100,7 +101,7 @@ class EmbeddingTab:
             self._table, self._groupings, about = pd.DataFrame(columns=_COLUMNS), {}, embedding
         else:
             self._rows = drawn_rows(embedding, _MOST_POINTS)
-            self._table = points(embedding, self._rows).assign(colour=look.FAINT)
+            self._table = points(embedding, self._rows).assign(colour=palette.FAINT)
             self._groupings = groupings(embedding)
             self._scores = separation_table(embedding).set_index("by")
             some = f" {_MOST_POINTS:,} are drawn." * (embedding.sizes["run"] > _MOST_POINTS)

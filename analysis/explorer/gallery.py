@@ -15,12 +15,12 @@ from PIL import Image, ImageOps
 
 from analysis.ensemble.runs import run_table
 from analysis.explorer import look
-from analysis.explorer.lesion import Window
 from analysis.explorer.pairs import Pairs
 from analysis.explorer.session import Session
-from analysis.explorer.sweep import Sweep
-from analysis.plots.cells import value_text
+from analysis.explorer.sweep import KeyedSweep
+from analysis.plots.closeup import Crop
 from analysis.plots.palette import CLASS_COLOURS
+from analysis.plots.sweep import PENDING, Positions
 
 _PAGE = 10
 _PIXELS = 240
@@ -85,7 +85,9 @@ class Gallery:
         place = int(np.argmax(sweep.cells.run[cells] == view.run)) if len(cells) else 0
         self._first = first = place // _PAGE * _PAGE
         page = cells[first : first + _PAGE]
-        title = "No cell is chosen" if chosen is None else sweep.describe(chosen, view.axes)
+        title = (
+            "No cell is chosen" if chosen is None else ", ".join(sweep.describe(chosen, view.axes))
+        )
         count = f"{len(cells):,} run{'s' * (len(cells) != 1)}"
         self._heading.object = look.markup("<h2>{}</h2><span>{}</span>", title, count)
         self._show_page(page, _labels(sweep, cells, page))
@@ -97,14 +99,14 @@ class Gallery:
         self._thumbnails.chosen = -1 if view.run is None else view.run
         self._pairs.show(sweep, replicates, view.run)
 
-    def _show_page(self, page: NDArray[np.intp], labels: list[str]) -> None:
+    def _show_page(self, page: Positions, labels: list[str]) -> None:
         sweep = self._session.sweep
         runs, states = sweep.cells.run[page].tolist(), _states(sweep, page)
         if (runs, labels, states) == self._pictured:
             return
         self._pictured = runs, labels, states
         lesions = [_infected(sweep, cell) for cell in page]
-        side = max((Window.around(u).side for u in lesions if u is not None), default=0)
+        side = max((Crop.around(u).side for u in lesions if u is not None), default=0)
         self._side = side * float(sweep.grid["dx"])
         self._thumbnails.items = [
             {
@@ -112,26 +114,24 @@ class Gallery:
                 "label": label,
                 "state": "unreadable" if u is None and state in CLASS_COLOURS else state,
                 "colour": CLASS_COLOURS.get(state, ""),
-                "image": "" if u is None else _picture(u[Window.around(u, side).cut()]),
+                "image": "" if u is None else _picture(u[Crop.around(u, side).cut()]),
             }
             for run, label, state, u in zip(runs, labels, states, lesions, strict=True)
         ]
 
 
-def _labels(sweep: Sweep, cells: NDArray[np.intp], page: NDArray[np.intp]) -> list[str]:
+def _labels(sweep: KeyedSweep, cells: Positions, page: Positions) -> list[str]:
     """Names each run of the page by the parameters that differ within the cell."""
-    values = {name: sweep.cells.values(name) for name in dict.fromkeys([*sweep.varying, "seed"])}
-    names = [name for name in values if len(pd.unique(values[name][cells])) > 1] or ["seed"]
-    return [", ".join(f"{name} {value_text(values[name][k])}" for name in names) for k in page]
+    names = sweep.differing(cells)
+    names += ["seed"] * (not names or len(pd.unique(sweep.values("seed")[cells])) > 1)
+    return [", ".join(f"{name} {sweep.value_text(name, k)}" for name in names) for k in page]
 
 
-def _states(sweep: Sweep, page: NDArray[np.intp]) -> list[str]:
-    classes, failures = (sweep.cells.values(name)[page] for name in ("morphology", "failure"))
-    unfinished = np.where(pd.notna(failures) & (failures != ""), "failed", "not run yet")
-    return list(map(str, np.where(sweep.cells.done[page], classes, unfinished)))
+def _states(sweep: KeyedSweep, page: Positions) -> list[str]:
+    return ["not run yet" if state == PENDING else str(state) for state in sweep.state[page]]
 
 
-def _infected(sweep: Sweep, cell: int) -> NDArray[np.bool_] | None:
+def _infected(sweep: KeyedSweep, cell: int) -> NDArray[np.bool_] | None:
     if not sweep.cells.done[cell]:
         return None
     try:

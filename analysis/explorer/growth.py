@@ -8,10 +8,10 @@ from bokeh.models import LinearColorMapper
 from holoviews.plotting.util import process_cmap
 
 from analysis.explorer import look
-from analysis.explorer.lesion import Lesion
 from analysis.explorer.maps import Maps, add_colour_bar, image_source
 from analysis.explorer.session import Session
 from analysis.plots import palette
+from analysis.plots.closeup import Closeup
 
 _FRAMES_PER_PLAY = 80
 _FRAME_MS = 100
@@ -22,7 +22,7 @@ class Growth:
 
     def __init__(self, session: Session, maps: Maps) -> None:
         self._session = session
-        self._lesion: Lesion | None = None
+        self._lesion: Closeup | None = None
         self._step: int | None = None
         self._peak = 0.0
         # u(t) is infected_at ≤ t, so the browser draws it from the times that it already has.
@@ -55,7 +55,7 @@ class Growth:
         self._ticker = pn.io.PeriodicCallback(callback=self._advance, period=_FRAME_MS)
         self.player = pn.Row(self._button, self._slider, styles={"flex": "0 1 440px"}, margin=0)
 
-    def show(self, lesion: Lesion | None) -> None:
+    def show(self, lesion: Closeup | None) -> None:
         """Shows the view's step of this lesion."""
         if lesion is not self._lesion:
             self._play(False)

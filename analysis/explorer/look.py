@@ -9,10 +9,11 @@ import pandas as pd
 import panel as pn
 from bokeh.plotting import figure
 
+from analysis.plots.palette import FAINT, INK, RULE
 from analysis.tables import to_csv
 
 FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif"
-INK, FAINT, RULE, PAGE = "#1B2430", "#5A6675", "#D9DEE5", "#F1F3F6"
+PAGE = "#F1F3F6"
 # A lesion as fluorescein shows it under cobalt-blue light.
 STAIN, CORNEA = "#6DF58C", "#0B1633"
 

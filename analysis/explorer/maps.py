@@ -16,7 +16,7 @@ from bokeh.models import (
 from bokeh.models.annotations.legends import ColorBar
 
 from analysis.explorer import look
-from analysis.explorer.lesion import Lesion
+from analysis.plots.closeup import Closeup
 
 # Room for the title, the axes and a scale, in pixels.
 _BORDERS = {"left": 50, "right": 6, "top": 24, "bottom": 72}
@@ -29,7 +29,7 @@ class Maps:
         self.infected_at = image_source("infected_at")
         self._x, self._y = Range1d(), Range1d(start=1, end=0)
 
-    def show(self, lesion: Lesion) -> None:
+    def show(self, lesion: Closeup) -> None:
         """Loads a lesion, and fits the figures to it."""
         self.infected_at.data = placed = lesion.image(lesion.infected_at)
         (x,), (y,), (side,) = placed["x"], placed["y"], placed["side"]
@@ -63,7 +63,7 @@ def squared(drawn: Any) -> pn.Column:
 
 
 def image_source(name: str) -> ColumnDataSource:
-    """An empty source for the columns of `Lesion.image`."""
+    """An empty source for the columns of `Closeup.image`."""
     return ColumnDataSource({"image": [], "x": [], "y": [], "side": []}, name=name)
 
 

@@ -8,8 +8,9 @@ from bokeh.models import ColumnDataSource, Range1d
 
 from analysis.ensemble.root_tip import root_tip_table
 from analysis.explorer import look
-from analysis.explorer.sweep import Mask, Sweep
+from analysis.explorer.sweep import KeyedSweep
 from analysis.plots import palette
+from analysis.plots.sweep import Mask
 
 _WIDTH = 170
 _MOST_LINES = 600
@@ -36,7 +37,7 @@ class Pairs:
         figure = pn.pane.Bokeh(drawn, margin=0, sizing_mode="stretch_width")
         self.pane = pn.Column(figure, self._verdict, width=_WIDTH, margin=0)
 
-    def show(self, sweep: Sweep, replicates: Mask, chosen: int | None) -> None:
+    def show(self, sweep: KeyedSweep, replicates: Mask, chosen: int | None) -> None:
         """Draws the branches of the marked cells' runs."""
         cells = sweep.distinct(replicates)
         root, tip = (sweep.cells.measured(name)[cells] for name in ("root", "tip"))
@@ -52,7 +53,7 @@ class Pairs:
             "x1": np.ones(len(owner)),
             "root": root,
             "tip": tip,
-            "colour": np.where(bold, look.INK, look.FAINT).tolist(),
+            "colour": np.where(bold, palette.INK, palette.FAINT).tolist(),
             "width": np.where(bold, 2.0, 1.0),
             "alpha": np.where(bold, 1.0, 0.45),
             "dash": np.where(eligible, "solid", "dotted").tolist(),

@@ -8,8 +8,9 @@ import numpy as np
 from panel.io import hold
 
 from analysis.errors import InputError
-from analysis.explorer.sweep import Mask, Sweep
+from analysis.explorer.sweep import KeyedSweep
 from analysis.explorer.view import View
+from analysis.plots.sweep import Mask
 from analysis.source import Source
 
 
@@ -28,8 +29,8 @@ class Catalogue:
             self.sweeps, self.embeddings = self._open(), self.source.embeddings()
             self._progress = progress
 
-    def _open(self) -> dict[str, Sweep]:
-        sweeps = {name: Sweep(name, grid) for name, grid in self.source.sweeps().items()}
+    def _open(self) -> dict[str, KeyedSweep]:
+        sweeps = {name: KeyedSweep(name, grid) for name, grid in self.source.sweeps().items()}
         if not sweeps:
             raise InputError(f"{self.source.location} holds no sweep yet; run a spec on it first")
         return sweeps

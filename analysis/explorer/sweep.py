@@ -10,31 +10,30 @@ from numpy.typing import NDArray
 
 from analysis.ensemble.axes import is_numeric, other_axes
 from analysis.ensemble.quantities import quantities
-from analysis.ensemble.runs import Cells, parameters, varying
+from analysis.ensemble.runs import parameters
 from analysis.plots.cells import value_text
+from analysis.plots.sweep import Mask, Positions, StoredSweep
 
 POOLED = "all"
-Mask = NDArray[np.bool_]
 
 
-class Sweep:
-    """A sweep's lazy grid. A parameter's value is named by its key: its full text, as in a URL.
+class KeyedSweep(StoredSweep):
+    """A sweep in which a parameter's value is named by its key: its full text, as in a URL.
 
     Attributes:
         axes: The parameters that can be drawn, those that make the best horizontal axis first.
     """
 
     def __init__(self, name: str, grid: xr.Dataset) -> None:
-        self.name, self.grid, self.cells = name, grid, Cells(grid)
-        self.quantities = quantities(grid)
-        self.varying = varying(grid)
+        super().__init__(grid)
+        self.name, self.quantities = name, quantities(grid)
         fixed = sorted(parameters(grid), key=lambda name: name != "gamma")[:1]
         names = [name for name in self.varying if name != "seed"] or fixed
         names += ["seed"] if "seed" in self.varying else []
         self._codes: dict[str, NDArray[np.intp]] = {}
         self._values: dict[str, pd.Series] = {}
         for axis in names:
-            self._codes[axis], values = pd.factorize(self.cells.values(axis), sort=True)
+            self._codes[axis], values = pd.factorize(self.values(axis), sort=True)
             self._values[axis] = pd.Series(values, map(str, values.tolist()))
         self.axes = sorted(names, key=self._rank)
 
@@ -87,10 +86,9 @@ class Sweep:
                 mask &= self._codes[name] == self._values[name].index.get_loc(key)
         return mask
 
-    def distinct(self, mask: Mask) -> NDArray[np.intp]:
+    def distinct(self, mask: Mask) -> Positions:
         """One of the marked cells for each run among them, in the grid's order."""
-        marked = np.flatnonzero(mask)
-        return marked[np.sort(np.unique(self.cells.run[marked], return_index=True)[1])]
+        return self.once(np.flatnonzero(mask))
 
     def showpiece(self, mask: Mask) -> int:
         """The marked cell to show first: a finished run, eligible and much branched if any is."""
@@ -100,14 +98,6 @@ class Sweep:
             [-1.0 * np.nan_to_num(merit[marked]) for merit in [*merits, self.cells.done]]
         )
         return int(marked[order[0]])
-
-    def run(self, cell: int) -> xr.Dataset:
-        """One run, with its images still lazy."""
-        return self.grid.isel(self.cells.index(cell))
-
-    def describe(self, cell: int, names: list[str]) -> str:
-        """Some of a cell's parameters, such as "type = A, gamma = 3"."""
-        return ", ".join(f"{name} = {value_text(self.cells.values(name)[cell])}" for name in names)
 
     def python(self, location: str, cell: int) -> str:
         """The line of Python that selects a cell's run."""

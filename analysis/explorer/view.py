@@ -6,7 +6,7 @@ from urllib.parse import parse_qsl, urlencode
 
 import numpy as np
 
-from analysis.explorer.sweep import POOLED, Sweep
+from analysis.explorer.sweep import POOLED, KeyedSweep
 
 NO_AXIS = "none"
 _TEXTS = ("sweep", "tab", "x", "y", "quantity", "encoder", "colour")
@@ -58,7 +58,7 @@ class View:
         """The selectors' keys."""
         return {name: key for name, key in self.at.items() if name not in self.axes}
 
-    def settled(self, sweep: Sweep) -> "View":
+    def settled(self, sweep: KeyedSweep) -> "View":
         """The nearest view that the sweep has. It has no run only if the selectors leave none."""
         x = self.x if self.x in sweep.axes else sweep.axes[0]
         valid = self.y != x and self.y in (NO_AXIS, *sweep.axes)
@@ -81,7 +81,7 @@ class View:
         step = self.step if len(same) else None
         return replace(view, at=at, run=int(sweep.cells.run[cell]), step=step)
 
-    def _selector(self, sweep: Sweep, name: str) -> str:
+    def _selector(self, sweep: KeyedSweep, name: str) -> str:
         key = self.at.get(name, "")
         return key if key == POOLED or sweep.has(name, key) else sweep.usual_key(name, self.axes)
 

@@ -1,1 +1,1 @@
-"""Phase diagrams, and the geometry and colours that every backend draws them with."""
+"""Phase diagrams, pictures of lesions, and the colours and style that all figures share."""

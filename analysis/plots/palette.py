@@ -1,5 +1,8 @@
 """The colours of every figure, all of which colour-blind readers can tell apart."""
 
+# Text, lesser text, lines, and the ground of a picture.
+INK, FAINT, RULE, WASH = "#1B2430", "#5A6675", "#D9DEE5", "#F3F5F8"
+
 # From Okabe and Ito's palette.
 CLASS_COLOURS = {
     "geographic": "#E69F00",

@@ -9,21 +9,22 @@ import pandas as pd
 import xarray as xr
 
 from analysis.ensemble.runs import parameters
+from analysis.page.blocks import Block, Listing, Note, Section, Table
 from analysis.plots.cells import value_text
+from analysis.plots.sweep import FAILED, PENDING
 from analysis.report import curves, influence, maps, tables
-from analysis.report.blocks import Block, Listing, Note, Section, Table
 from analysis.report.embedding import embedding_sections
 from analysis.report.fields import fields
 from analysis.report.gallery import gallery
-from analysis.report.sweep import FAILED, PENDING, Sweep
+from analysis.report.sweep import ArrangedSweep
 from analysis.report.widths import roots_and_tips
-from analysis.report.wording import counted, listed, number, shareable
 from analysis.settings import Settings
 from analysis.source import Source
 from analysis.variables import CLASSES
+from analysis.wording import counted, listed, number, shareable
 
 # Each part decides for itself whether it suits a sweep.
-_PARTS: tuple[Callable[[Sweep], Iterator[Block]], ...] = (
+_PARTS: tuple[Callable[[ArrangedSweep], Iterator[Block]], ...] = (
     gallery,
     fields,
     maps.class_map,
@@ -50,7 +51,7 @@ _DESIGNS = {
 def sections(grids: Mapping[str, xr.Dataset], source: Source) -> Iterator[Section]:
     """The report's sections. One about the whole study goes between the sweeps and the last."""
     for position, (name, grid) in enumerate(grids.items()):
-        sweep = Sweep(grid, source)
+        sweep = ArrangedSweep(grid, source)
         states = sweep.state[sweep.distinct]
         tally = {state: int((states == state).sum()) for state in (*CLASSES, FAILED, PENDING)}
         tally = {state: count for state, count in tally.items() if count}
@@ -59,7 +60,7 @@ def sections(grids: Mapping[str, xr.Dataset], source: Source) -> Iterator[Sectio
     yield Section("Spec and versions", _provenance(next(iter(grids.values())).attrs))
 
 
-def _blocks(sweep: Sweep, tally: dict[str, int], drawn: bool) -> Iterator[Block]:
+def _blocks(sweep: ArrangedSweep, tally: dict[str, int], drawn: bool) -> Iterator[Block]:
     lacking = [f"{tally[state]:,} {state}" for state in (FAILED, PENDING) if state in tally]
     if lacking:
         outcome = "Figures and tables count finished runs only." if sweep.classes else ""
@@ -82,7 +83,7 @@ def _blocks(sweep: Sweep, tally: dict[str, int], drawn: bool) -> Iterator[Block]
         )
 
 
-def _facts(sweep: Sweep) -> list[tuple[str, str]]:
+def _facts(sweep: ArrangedSweep) -> list[tuple[str, str]]:
     """The design, then the values of each parameter that varies, then those that do not."""
     facts, fixed = [("design", _DESIGNS[sweep.grid.attrs["design"]])], []
     for name in parameters(sweep.grid):

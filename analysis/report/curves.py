@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 
 from analysis.ensemble.phases import phase_table
 from analysis.ensemble.quantities import TIP_MINUS_ROOT, quantity_named
-from analysis.plots import palette
+from analysis.page.blocks import Block, Plot
+from analysis.plots import palette, style
 from analysis.plots.cells import Axis
-from analysis.report import style
-from analysis.report.blocks import Block, Plot
-from analysis.report.style import LEGEND, MANY_MARKS, RULE, Margins
-from analysis.report.sweep import Series, Sweep, spread
-from analysis.report.wording import some_of
+from analysis.plots.palette import RULE
+from analysis.plots.style import LEGEND, MANY_MARKS, Margins
+from analysis.report.sweep import ArrangedSweep, Series, spread
+from analysis.wording import some_of
 
 DESCRIBED = (TIP_MINUS_ROOT, "area", "perimeter_area", "tips", "branch_width", "growth_speed")
 MEANS = "Means over the runs; for tip − root, over those that pass the paper's filter."
@@ -26,7 +26,7 @@ _MOST_JOINED = 200
 _MARKERS = {"geographic": "D", "tailed": "^", "dendritic": "o", "arrested": "s"}
 
 
-def class_curves(sweep: Sweep) -> Iterator[Block]:
+def class_curves(sweep: ArrangedSweep) -> Iterator[Block]:
     """Each class's share along the axis; where no run has a replicate, each run's class."""
     along = sweep.courses[0].along
     shares = sweep.is_replicated and not sweep.sampled
@@ -60,7 +60,7 @@ def class_curves(sweep: Sweep) -> Iterator[Block]:
     yield Plot("classes", f"Classes by {_alongs(sweep)}", caption, figure)
 
 
-def descriptor_curves(sweep: Sweep) -> Iterator[Block]:
+def descriptor_curves(sweep: ArrangedSweep) -> Iterator[Block]:
     """The descriptors along the axis, for a sweep that has no second one to map them over."""
     if sweep.up is not None or sweep.courses[0].along == "seed":
         return
@@ -97,7 +97,7 @@ def descriptor_curves(sweep: Sweep) -> Iterator[Block]:
     yield Plot("descriptors", "Shape", caption, figure)
 
 
-def _alongs(sweep: Sweep) -> str:
+def _alongs(sweep: ArrangedSweep) -> str:
     return sweep.courses[0].along if len(sweep.courses) == 1 else "each parameter"
 
 
@@ -105,7 +105,7 @@ def _head(series: list[Series]) -> float:
     return 0.16 + 0.16 * max(len(each.label) for each in series)
 
 
-def _axis(sweep: Sweep, series: Series) -> Axis:
+def _axis(sweep: ArrangedSweep, series: Series) -> Axis:
     """The series's own values. Those that were listed across decades are drawn by decades."""
     whole = Axis.of(sweep.grid, series.along)
     values = np.unique(sweep.values(series.along)[series.cells])
@@ -145,7 +145,7 @@ def _draw_values(
     panel.plot(x, table["value"], marker=marker, ms=size, mew=0, lw=1.2 * joined, **shared)
 
 
-def _draw_shares(panel: Axes, sweep: Sweep, series: Series, axis: Axis) -> None:
+def _draw_shares(panel: Axes, sweep: ArrangedSweep, series: Series, axis: Axis) -> None:
     grid, crossings = sweep.only(series.cells), _crossings(sweep, series)
     panel.axhline(0.5, color=RULE, lw=0.8, zorder=0)
     for name in sweep.classes:
@@ -160,7 +160,7 @@ def _draw_shares(panel: Axes, sweep: Sweep, series: Series, axis: Axis) -> None:
     panel.set(ylim=(-0.05, 1.05), yticks=[0, 0.5, 1], yticklabels=["0", "0.5", "1"])
 
 
-def _draw_classes(panel: Axes, sweep: Sweep, series: Series, axis: Axis) -> None:
+def _draw_classes(panel: Axes, sweep: ArrangedSweep, series: Series, axis: Axis) -> None:
     table = phase_table(sweep.only(series.cells), series.along, quantity="morphology")
     size = 7 if len(table) < 40 else 3
     for level, name in enumerate(sweep.classes):
@@ -174,7 +174,7 @@ def _draw_classes(panel: Axes, sweep: Sweep, series: Series, axis: Axis) -> None
     panel.set_ylim(len(sweep.classes) - 0.4, -0.6)
 
 
-def _crossings(sweep: Sweep, series: Series) -> pd.DataFrame | None:
+def _crossings(sweep: ArrangedSweep, series: Series) -> pd.DataFrame | None:
     """The series's own rows among the sweep's boundaries, if it has any."""
     table = sweep.boundaries
     if table.empty:

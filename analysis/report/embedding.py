@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 from analysis.embedding.groupings import Grouping, groupings
 from analysis.embedding.points import drawn_rows, points, provenance
 from analysis.embedding.separation import separation_table
-from analysis.report import style
-from analysis.report.blocks import Block, Note, Plot, Section, Spot, Table
-from analysis.report.style import FAINT, MANY_MARKS, Margins
-from analysis.report.wording import some_of
+from analysis.page.blocks import Block, Note, Plot, Section, Spot, Table
+from analysis.plots import style
+from analysis.plots.palette import FAINT
+from analysis.plots.style import MANY_MARKS, Margins
 from analysis.source import Source
+from analysis.wording import some_of
 
 _MOST_SPOTS = 1500
 _HEADINGS = {

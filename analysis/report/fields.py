@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.explorer.lesion import Lesion
+from analysis.page.blocks import Block, Plot
+from analysis.plots import pictures
+from analysis.plots.closeup import Closeup
 from analysis.plots.palette import CYTOKINE_MAP, INFECTION_TIME_MAP
-from analysis.report import pictures
-from analysis.report.blocks import Block, Plot
+from analysis.plots.sheet import DPI, LINE, Sheet, Square
+from analysis.plots.style import WIDTH
 from analysis.report.gallery import gallery_rows
-from analysis.report.sheet import DPI, LINE, Sheet, Square
-from analysis.report.style import WIDTH
-from analysis.report.sweep import Sweep, spread
+from analysis.report.sweep import ArrangedSweep, spread
 
 _MOST = 5
 _MOST_LINES = 4
@@ -25,11 +25,11 @@ _CAPTION = (
     "last step, under the lesion's outline. Each picture has its own scales."
 )
 
-# Values of v, the cells between them, and the first one's row and column in the lesion's window.
+# Values of v, the cells between them, and the first one's row and column in the lesion's crop.
 _Samples = tuple[NDArray[Any], int, tuple[int, int]]
 
 
-def fields(sweep: Sweep) -> Iterator[Block]:
+def fields(sweep: ArrangedSweep) -> Iterator[Block]:
     """u and v of lesions that span the sweep and its classes."""
     lesions = {cell: lesion for cell in _chosen(sweep) if (lesion := sweep.lesion(cell))}
     if not lesions:
@@ -58,7 +58,7 @@ def fields(sweep: Sweep) -> Iterator[Block]:
     yield Plot("fields", "Infection and cytokine", _CAPTION, sheet.figure)
 
 
-def _chosen(sweep: Sweep) -> list[int]:
+def _chosen(sweep: ArrangedSweep) -> list[int]:
     """From the gallery: lesions along its diagonal, with one of each class among them."""
     rows = [[c for c in row.cells if sweep.cells.done[c]] for row in gallery_rows(sweep)]
     rows = [row for row in rows if row]
@@ -74,22 +74,22 @@ def _chosen(sweep: Sweep) -> list[int]:
     return sorted(list(by_run.values())[:_MOST], key=order.index)
 
 
-def _final_v(sweep: Sweep, cell: int, lesion: Lesion) -> _Samples:
-    run, window = sweep.run(cell), lesion.window
+def _final_v(sweep: ArrangedSweep, cell: int, lesion: Closeup) -> _Samples:
+    run, crop = sweep.run(cell), lesion.crop
     if "v" in run and run.sizes["x_v"] > 1:
         stride = round(float(run["x_v"][1] - run["x_v"][0]) / lesion.dx)
-        if window.side >= _FEWEST_SAMPLES * stride:
+        if crop.side >= _FEWEST_SAMPLES * stride:
             try:
                 stored = run["v"].isel(frame=-1).values
             except OSError:
                 sweep.unreadable.add(int(run["run"]))
             else:
-                return stored, stride, (-window.row, -window.column)
+                return stored, stride, (-crop.row, -crop.column)
     return lesion.v(lesion.steps), lesion.v_stride, (0, 0)
 
 
-def _draw(sheet: Sheet, lesion: Lesion, samples: _Samples, u: Square, v: Square) -> None:
-    last, cells = lesion.last_growth, lesion.window.side
+def _draw(sheet: Sheet, lesion: Closeup, samples: _Samples, u: Square, v: Square) -> None:
+    last, cells = lesion.last_growth, lesion.crop.side
     sheet.picture(pictures.infection(lesion.infected_at, last, last), u)
     sheet.colour_bar(u, INFECTION_TIME_MAP, (0, last), "step")
     sheet.corner_bar(u, cells * lesion.dx)

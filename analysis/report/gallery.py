@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.plots.palette import CLASS_COLOURS
-from analysis.report import pictures
-from analysis.report.blocks import Block, Plot
-from analysis.report.sheet import LINE, Sheet, Square
-from analysis.report.style import FAINT, LETTER, WIDTH, class_keys, legend
-from analysis.report.sweep import Positions, Series, Sweep, spread
-from analysis.report.wording import counted
+from analysis.page.blocks import Block, Plot
+from analysis.plots import pictures
+from analysis.plots.palette import CLASS_COLOURS, FAINT
+from analysis.plots.sheet import LINE, Sheet, Square
+from analysis.plots.style import LETTER, WIDTH, class_keys, legend
+from analysis.plots.sweep import Positions
+from analysis.report.sweep import ArrangedSweep, Series, spread
 from analysis.shape.canvas import pixel_size
+from analysis.wording import counted
 
 _MOST_ROWS, _MOST_COLUMNS = 8, 13
 _LABELLED_COLUMNS = 7  # fewer, where each picture has its own label
@@ -32,7 +33,7 @@ class Row:
     names: list[str]
 
 
-def gallery(sweep: Sweep) -> Iterator[Block]:
+def gallery(sweep: ArrangedSweep) -> Iterator[Block]:
     """The lesions as they were measured, in the colours of their classes."""
     rows = gallery_rows(sweep)
     masks = {cell: _mask(sweep, cell) for row in rows for cell in row.cells}
@@ -55,7 +56,7 @@ def gallery(sweep: Sweep) -> Iterator[Block]:
     yield Plot("gallery", "Lesions", _caption(sweep, list(drawn), mm), sheet.figure)
 
 
-def gallery_rows(sweep: Sweep) -> list[Row]:
+def gallery_rows(sweep: ArrangedSweep) -> list[Row]:
     """A row for each series. A lone series fills the rows with its seeds, or else wraps."""
     series = sweep.series(_MOST_ROWS)
     if len(series) == 1:
@@ -69,7 +70,7 @@ def gallery_rows(sweep: Sweep) -> list[Row]:
     ]
 
 
-def _rows_of(sweep: Sweep, series: Series) -> list[Row]:
+def _rows_of(sweep: ArrangedSweep, series: Series) -> list[Row]:
     names, most = _names(sweep, series), _ROWS_OF_ONE_SERIES * _LABELLED_COLUMNS
     if len(sweep.sampled) > 1 and sweep.up and len(series.cells) > most:
         ordered = series.cells[np.argsort(sweep.values(sweep.up)[series.cells], kind="stable")]
@@ -87,28 +88,28 @@ def _rows_of(sweep: Sweep, series: Series) -> list[Row]:
     return [Row([], cells[k : k + columns], names) for k in range(0, len(cells), columns)]
 
 
-def _steps(sweep: Sweep, series: Series, most: int) -> list[Positions]:
+def _steps(sweep: ArrangedSweep, series: Series, most: int) -> list[Positions]:
     steps = sweep.split(series.cells, [series.along])
     return [steps[k] for k in spread(len(steps), most)]
 
 
-def _firsts(sweep: Sweep, steps: list[Positions]) -> list[int]:
+def _firsts(sweep: ArrangedSweep, steps: list[Positions]) -> list[int]:
     """The first finished run of each step, so that no picture is chosen for its looks."""
     return [int(cells[np.argmax(sweep.cells.done[cells])]) for cells in steps]
 
 
-def _names(sweep: Sweep, series: Series) -> list[str]:
+def _names(sweep: ArrangedSweep, series: Series) -> list[str]:
     leading = [] if series.along == "case" else [series.along]
     leading += [sweep.up] if len(sweep.sampled) > 1 and sweep.up else []
     return list(dict.fromkeys([*leading, *sweep.differing(series.cells)]))[:_MOST_LINES]
 
 
-def _mask(sweep: Sweep, cell: int) -> NDArray[np.bool_] | None:
+def _mask(sweep: ArrangedSweep, cell: int) -> NDArray[np.bool_] | None:
     lesion = sweep.lesion(cell)
     return None if lesion is None else lesion.trace().mask
 
 
-def _lay_out(sweep: Sweep, rows: list[Row]) -> tuple[Sheet, list[tuple[int, Square]]]:
+def _lay_out(sweep: ArrangedSweep, rows: list[Row]) -> tuple[Sheet, list[tuple[int, Square]]]:
     """A sheet with every label on it, and the place of each cell's picture."""
     labels = [[sweep.describe(cell, row.names) for cell in row.cells] for row in rows]
     aligned = all(each == labels[0] for each in labels)
@@ -139,7 +140,7 @@ def _lay_out(sweep: Sweep, rows: list[Row]) -> tuple[Sheet, list[tuple[int, Squa
     return sheet, squares
 
 
-def _caption(sweep: Sweep, cells: list[int], mm: float) -> str:
+def _caption(sweep: ArrangedSweep, cells: list[int], mm: float) -> str:
     text = f"The final lesion, smoothed as it is measured, in a square {mm:.2g} mm wide."
     shown, done = len(set(sweep.cells.run[cells])), int((sweep.cells.done & sweep.distinct).sum())
     if shown < done:

@@ -11,20 +11,20 @@ from matplotlib.lines import Line2D
 from analysis.ensemble.correlations import rank_correlations
 from analysis.ensemble.quantities import quantity_named
 from analysis.ensemble.sensitivity import sobol_indices
-from analysis.plots.palette import LINE_COLOUR, TIP_COLOUR
-from analysis.report import style
-from analysis.report.blocks import Block, Note, Plot, Table
-from analysis.report.style import FAINT, LEGEND, LETTER, RULE, Margins
-from analysis.report.sweep import Sweep
+from analysis.page.blocks import Block, Note, Plot, Table
+from analysis.plots import style
+from analysis.plots.palette import FAINT, LINE_COLOUR, RULE, TIP_COLOUR
+from analysis.plots.style import LEGEND, LETTER, Margins
+from analysis.report.sweep import ArrangedSweep
 from analysis.report.tables import estimates, leading_columns
-from analysis.report.wording import some_of
+from analysis.wording import some_of
 
 _QUANTITIES = ("dendritic", "area", "perimeter_area", "tips")
 _MOST_ROWS = 5
 _ORDERS = {"first_order": ("alone", LINE_COLOUR, "o"), "total_order": ("in all", TIP_COLOUR, "s")}
 
 
-def correlations(sweep: Sweep) -> Iterator[Block]:
+def correlations(sweep: ArrangedSweep) -> Iterator[Block]:
     """In which direction each sampled parameter moves the shape."""
     if not sweep.sampled:
         return
@@ -42,7 +42,7 @@ def correlations(sweep: Sweep) -> Iterator[Block]:
     yield Table("correlations", "Rank correlations", f"{caption}.", table, shown, folded=True)
 
 
-def indices(sweep: Sweep) -> Iterator[Block]:
+def indices(sweep: ArrangedSweep) -> Iterator[Block]:
     """How much of the variance between runs each parameter explains, and how much is noise."""
     if sweep.grid.attrs.get("design") != "sensitivity":
         return
@@ -71,13 +71,13 @@ def indices(sweep: Sweep) -> Iterator[Block]:
     yield Table("sobol", "Sobol indices", caption, table, shown, folded=True)
 
 
-def _stacked(sweep: Sweep, analyse: Callable[..., pd.DataFrame]) -> pd.DataFrame:
+def _stacked(sweep: ArrangedSweep, analyse: Callable[..., pd.DataFrame]) -> pd.DataFrame:
     tables = {name: analyse(sweep.grid, quantity=name) for name in _QUANTITIES}
     return pd.concat(tables, names=["quantity"]).reset_index("quantity").reset_index(drop=True)
 
 
 def _plot(
-    sweep: Sweep,
+    sweep: ArrangedSweep,
     table: pd.DataFrame,
     draw: Callable[[Axes, pd.DataFrame], None],
     label: str,

@@ -12,14 +12,13 @@ from matplotlib.colors import Normalize, to_rgba_array
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
-from analysis.plots import palette
+from analysis.page.blocks import Block, Plot
+from analysis.plots import palette, style
 from analysis.plots.cells import Axis, Diagram, lay_out
-from analysis.report import style
-from analysis.report.blocks import Block, Plot
+from analysis.plots.style import LEGEND, LETTER, MANY_MARKS, Margins
 from analysis.report.curves import DESCRIBED, MEANS
-from analysis.report.style import LEGEND, LETTER, MANY_MARKS, Margins
-from analysis.report.sweep import Sweep, spread
-from analysis.report.wording import counted, listed, some_of
+from analysis.report.sweep import ArrangedSweep, spread
+from analysis.wording import counted, listed, some_of
 
 _MOST_FACETS = 6
 _MOST_LETTERS = 34
@@ -27,7 +26,7 @@ _MARKERS = {"geographic": ("D", 6.0), "dendritic": ("o", 6.5)}
 _CORNERS = [["left", "bottom"], ["right", "bottom"], ["right", "top"], ["left", "top"]]
 
 
-def class_map(sweep: Sweep) -> Iterator[Block]:
+def class_map(sweep: ArrangedSweep) -> Iterator[Block]:
     """The commonest class of each cell, in a panel for each combination of any further axes."""
     if sweep.up is None:
         return
@@ -56,7 +55,7 @@ def class_map(sweep: Sweep) -> Iterator[Block]:
     yield Plot("phases", "Phase diagram", caption, figure)
 
 
-def descriptor_maps(sweep: Sweep) -> Iterator[Block]:
+def descriptor_maps(sweep: ArrangedSweep) -> Iterator[Block]:
     """Bulb against taper, and the descriptors, over the same two axes."""
     if sweep.up is None:
         return
@@ -83,11 +82,11 @@ def descriptor_maps(sweep: Sweep) -> Iterator[Block]:
     yield Plot("descriptors", "Shape", caption + _unseen(sweep), figure)
 
 
-def _further_axes(sweep: Sweep) -> list[str]:
+def _further_axes(sweep: ArrangedSweep) -> list[str]:
     return [name for name in sweep.courses[0].held if name != sweep.up]
 
 
-def _unseen(sweep: Sweep) -> str:
+def _unseen(sweep: ArrangedSweep) -> str:
     unseen = [name for name in sweep.sampled if name not in (sweep.courses[0].along, sweep.up)]
     if not unseen:
         return ""
@@ -115,7 +114,7 @@ def _height(diagram: Diagram, row: float, most: float) -> float:
     return float(np.clip(row * len(diagram.y.values), most / 2.4, most))
 
 
-def _category_labels(sweep: Sweep, axis: Axis) -> list[str]:
+def _category_labels(sweep: ArrangedSweep, axis: Axis) -> list[str]:
     if axis.name != "case" or axis.name != sweep.up:
         return [text for _, text in axis.ticks()]
     cases, firsts = np.unique(sweep.values("case"), return_index=True)
@@ -126,14 +125,14 @@ def _category_labels(sweep: Sweep, axis: Axis) -> list[str]:
     return [text for _, text in axis.ticks()]
 
 
-def _left_margin(sweep: Sweep, diagram: Diagram) -> float:
+def _left_margin(sweep: ArrangedSweep, diagram: Diagram) -> float:
     assert diagram.y is not None
     if diagram.y.scale != "category":
         return 0.7
     return 0.42 + LETTER * max(map(len, _category_labels(sweep, diagram.y)))
 
 
-def _label_axes(panel: Axes, sweep: Sweep, diagram: Diagram) -> None:
+def _label_axes(panel: Axes, sweep: ArrangedSweep, diagram: Diagram) -> None:
     assert diagram.y is not None
     width, height = np.divide(panel.bbox.size, panel.figure.dpi)
     for letter, axis, room in (("x", diagram.x, width / 0.42), ("y", diagram.y, height / 0.2)):

@@ -1,6 +1,6 @@
 """One sweep as the report asks about it: its series of runs, their names and their lesions."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,19 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
 from analysis.ensemble.axes import is_numeric, sampled_parameters
 from analysis.ensemble.phases import phase_boundaries
-from analysis.ensemble.runs import Cells, varying
-from analysis.explorer.lesion import Lesion
 from analysis.plots.cells import value_text
+from analysis.plots.closeup import Closeup
+from analysis.plots.sweep import Positions, StoredSweep
 from analysis.report.arrangement import Course, arrange
 from analysis.source import Source
 from analysis.variables import CLASSES
-
-Positions = NDArray[np.intp]
-FAILED, PENDING = "failed", "pending"
 
 
 @dataclass(frozen=True)
@@ -33,33 +29,23 @@ class Series:
     cells: Positions
 
 
-class Sweep:
-    """A sweep's lazy grid. A run is named by its position among `cells`.
+class ArrangedSweep(StoredSweep):
+    """A sweep, set out in series along its axes.
 
     Attributes:
-        state: Each cell's class, or why it has none.
         distinct: Marks one cell of each run, since a grid may repeat runs.
         varied: The parameters with several values, other than the seed.
     """
 
     def __init__(self, grid: xr.Dataset, source: Source) -> None:
-        self.grid, self.cells, self._source = grid, Cells(grid), source
-        arrangement = arrange(grid)
+        super().__init__(grid)
+        self._source, arrangement = source, arrange(grid)
         self.courses, self.up = arrangement.courses, arrangement.up
         self.sampled = sampled_parameters(grid)
-        self.varied = [name for name in varying(grid) if name != "seed"]
-        unfinished = np.where(pd.notna(self.cells.values("failure")), FAILED, PENDING)
-        self.state = np.where(self.cells.done, self.cells.values("morphology"), unfinished)
+        self.varied = [name for name in self.varying if name != "seed"]
         self.distinct = np.zeros(len(self.state), bool)
-        self.distinct[np.unique(self.cells.run, return_index=True)[1]] = True
-        self._columns: dict[str, NDArray[Any]] = {}
+        self.distinct[self.once(np.arange(len(self.state)))] = True
         self.unreadable: set[int] = set()
-
-    def values(self, name: str) -> NDArray[Any]:
-        """A coordinate or a measurement in every cell."""
-        if name not in self._columns:
-            self._columns[name] = self.cells.values(name)
-        return self._columns[name]
 
     @cached_property
     def classes(self) -> list[str]:
@@ -115,20 +101,16 @@ class Sweep:
         """The grid with no runs but these."""
         return self.cells.only(np.bincount(cells, minlength=len(self.state)) > 0)
 
-    def differing(self, cells: Positions) -> list[str]:
-        """The parameters in which these cells differ, other than the seed."""
-        return [name for name in self.varied if len(pd.unique(self.values(name)[cells])) > 1]
-
-    def describe(self, cell: int, names: Sequence[str]) -> list[str]:
-        """Some of a cell's parameters, such as ["type = A", "gamma = 3"]."""
-        return [f"{name} = {self.value_text(name, cell)}" for name in self.spelled_out(names)]
+    def describe(self, cell: int, names: Iterable[str]) -> list[str]:
+        """Some of a cell's parameters; for `case`, those that it stands for."""
+        return super().describe(cell, self.spelled_out(names))
 
     def value_text(self, name: str, cell: int) -> str:
         """One parameter's value. A sampled one has many digits, and is rounded."""
         value = self.values(name)[cell]
         return value_text(float(f"{value:.3g}") if name in self.sampled else value)
 
-    def spelled_out(self, names: Sequence[str]) -> Iterator[str]:
+    def spelled_out(self, names: Iterable[str]) -> Iterator[str]:
         """The names, with `case` replaced by the parameters that it stands for."""
         for name in names:
             if name == "case":
@@ -136,16 +118,12 @@ class Sweep:
             else:
                 yield name
 
-    def run(self, cell: int) -> xr.Dataset:
-        """One run, with its images still lazy."""
-        return self.grid.isel(self.cells.index(cell))
-
-    def lesion(self, cell: int) -> Lesion | None:
+    def lesion(self, cell: int) -> Closeup | None:
         """A run's lesion; None if it is not done. One that cannot be read joins `unreadable`."""
         if not self.cells.done[cell]:
             return None
         try:
-            return Lesion(self.run(cell), self._source)
+            return Closeup(self.run(cell), self._source)
         except OSError:
             self.unreadable.add(int(self.cells.run[cell]))
             return None

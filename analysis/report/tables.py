@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from analysis.ensemble.quantities import quantity_named
+from analysis.page.blocks import MOST_ROWS, Block, Table
 from analysis.plots.cells import value_text
-from analysis.report.blocks import Block, Table
-from analysis.report.sweep import FAILED, Sweep
-from analysis.report.wording import interval, number, shareable
+from analysis.plots.sweep import FAILED
+from analysis.report.sweep import ArrangedSweep
 from analysis.variables import DESCRIPTORS
+from analysis.wording import interval, number, shareable
 
-MOST_ROWS = 120
 _FILTERS = {
     "n_planned": "runs",
     "n_unfinished": "not done",
@@ -73,7 +73,7 @@ def root_tip_tables(table: pd.DataFrame) -> Iterator[Block]:
     )
 
 
-def boundaries(sweep: Sweep) -> Iterator[Block]:
+def boundaries(sweep: ArrangedSweep) -> Iterator[Block]:
     """Where each class's probability crosses one half."""
     table = sweep.boundaries
     if table.empty or table["estimate"].isna().all():
@@ -100,7 +100,7 @@ def boundaries(sweep: Sweep) -> Iterator[Block]:
     yield Table("boundaries", "Phase boundaries", caption, table, shown, folded)
 
 
-def conditions(sweep: Sweep) -> Iterator[Block]:
+def conditions(sweep: ArrangedSweep) -> Iterator[Block]:
     """One row for each combination of the parameters: its classes and its mean descriptors."""
     names = ["case"] * ("case" in sweep.grid.dims) + sweep.varied
     runs = sweep.cells.table(names).assign(runs=sweep.cells.done)
@@ -128,7 +128,7 @@ def _count(mean: float) -> str:
     return f"{mean:,.0f}" if mean % 1 == 0 else number(mean)
 
 
-def failures(sweep: Sweep) -> Iterator[Block]:
+def failures(sweep: ArrangedSweep) -> Iterator[Block]:
     """Why runs failed: each reason once, with its count and the first run that it stopped."""
     failed = np.flatnonzero((sweep.state == FAILED) & sweep.distinct)
     if not len(failed):

@@ -12,17 +12,17 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from analysis.ensemble.root_tip import branch_widths, root_tip_table
-from analysis.plots.palette import ROOT_COLOUR, TIP_COLOUR
-from analysis.report import pictures, style
-from analysis.report.blocks import Block, Note, Plot
-from analysis.report.sheet import LINE, Sheet, Square
-from analysis.report.style import FAINT, INK, LEGEND, WIDTH, Margins
-from analysis.report.sweep import Sweep, spread
+from analysis.page.blocks import Block, Note, Plot
+from analysis.plots import pictures, style
+from analysis.plots.palette import FAINT, INK, ROOT_COLOUR, TIP_COLOUR
+from analysis.plots.sheet import LINE, Sheet, Square
+from analysis.plots.style import LEGEND, WIDTH, Margins
+from analysis.report.sweep import ArrangedSweep, spread
 from analysis.report.tables import root_tip_tables
-from analysis.report.wording import counted, number
 from analysis.shape.branches import Branch
 from analysis.shape.canvas import pixel_size
 from analysis.shape.tracing import Tracing
+from analysis.wording import counted, number
 
 _MOST_PAIRS, _FEWEST_FOR_A_BOX = 200, 5
 _MOST_EXAMPLES, _MOST_LINES = 5, 3
@@ -45,7 +45,7 @@ class Group:
         return f"type {self.row.type}" + ", C > 0" * bool(self.row.limbal)
 
 
-def roots_and_tips(sweep: Sweep) -> Iterator[Block]:
+def roots_and_tips(sweep: ArrangedSweep) -> Iterator[Block]:
     """The paper's test of terminal bulbs, by type: its box plots, examples and tables."""
     table = root_tip_table(sweep.grid)
     if groups := _groups(sweep, table):
@@ -58,7 +58,7 @@ def roots_and_tips(sweep: Sweep) -> Iterator[Block]:
     yield from root_tip_tables(table)
 
 
-def _groups(sweep: Sweep, table: pd.DataFrame) -> list[Group]:
+def _groups(sweep: ArrangedSweep, table: pd.DataFrame) -> list[Group]:
     root, tip = branch_widths(sweep.grid, sweep.cells)
     measured = np.isfinite(tip - root) & sweep.distinct[:, None]
     groups = []
@@ -122,7 +122,7 @@ def _draw_pairs(panel: Axes, group: Group) -> None:
             )
 
 
-def _examples(sweep: Sweep, groups: list[Group]) -> Iterator[Block]:
+def _examples(sweep: ArrangedSweep, groups: list[Group]) -> Iterator[Block]:
     """Each group's branch with the median tip − root: a typical one, and not the best."""
     examples = []
     for group in (groups[k] for k in spread(len(groups), _MOST_EXAMPLES)):

@@ -29,11 +29,12 @@ def report(
 
     study = source(store)
 
-    from analysis.report.writing import is_report, write_report
+    from analysis.page.writing import is_page
+    from analysis.report.writing import write_report
     from study.cli.outputs import beside, outside
 
     path = outside(store, output) if output else beside(store, ".html")
-    if not output and path.exists() and not is_report(path):
+    if not output and path.exists() and not is_page(path):
         raise InputError(f"{path}: exists and is no report, so it is left as it is. Give -o FILE")
     write_report(study, path, sweep=sweep, export=export and outside(store, export))
     if export:

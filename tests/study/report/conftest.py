@@ -2,8 +2,8 @@ import pytest
 
 import sims
 import study
+from analysis.plots.style import styled
 from analysis.report.contents import sections
-from analysis.report.style import styled
 from study.reading.opening import source
 
 RANGES = {"gamma": {"low": 1.0, "high": 6.0, "scale": "log"}, "alpha": {"low": 0.3, "high": 0.7}}

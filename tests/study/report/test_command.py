@@ -9,7 +9,7 @@ from PIL import Image
 
 import analysis
 import study
-from analysis.report.wording import shareable
+from analysis.wording import shareable
 from tests.studies import small
 
 NAME = "<img src=x onerror=alert(1)> $a$"

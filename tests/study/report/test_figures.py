@@ -9,8 +9,8 @@ from matplotlib.colors import to_rgb
 
 import analysis
 import study
-from analysis.plots.palette import CLASS_COLOURS
-from analysis.report.style import WASH, styled
+from analysis.plots.palette import CLASS_COLOURS, WASH
+from analysis.plots.style import styled
 from analysis.report.sweep import spread
 from study.reading.opening import source
 from tests.studies import small

@@ -11,7 +11,7 @@ from PIL import Image, ImageSequence
 
 import sims
 from analysis.errors import InputError
-from analysis.explorer.lesion import Window
+from analysis.plots.closeup import Crop
 from study.reading.selection import select_run
 
 WHERE = "type=A,gamma=3,seed=1"
@@ -35,18 +35,18 @@ def test_frames_show_u_and_v_at_their_steps(cli, finished, monkeypatch, name):
     assert [path.name for path in Path().iterdir()] == [name]
 
     lesion = sims.simulate(sims.Parameters(type="A", gamma=3, seed=1, size=128, stop_radius=0.4))
-    window, steps = Window.around(lesion.u()), np.linspace(0, lesion.steps, 5).round().astype(int)
+    crop, steps = Crop.around(lesion.u()), np.linspace(0, lesion.steps, 5).round().astype(int)
     peak = max(lesion.v(step).max() for step in steps)
     ramp = matplotlib.colormaps["magma"](np.arange(256), bytes=True)[:, :3].astype(int)
     for frame, step in zip(frames_of(name), steps, strict=True):
         u, v = (
-            cv2.resize(frame[part], (window.side,) * 2, interpolation=cv2.INTER_NEAREST_EXACT)
+            cv2.resize(frame[part], (crop.side,) * 2, interpolation=cv2.INTER_NEAREST_EXACT)
             for part in (U, V)
         )
-        infected = lesion.u(step)[window.cut()]
+        infected = lesion.u(step)[crop.cut()]
         assert np.sum((u.min(axis=-1) < 190) != infected) <= 0.02 * infected.sum()
         level = np.abs(v[..., None, :] - ramp).sum(axis=-1).argmin(axis=-1) / 255
-        assert np.quantile(np.abs(level - lesion.v(step)[window.cut()] / peak), 0.8) < 0.02
+        assert np.quantile(np.abs(level - lesion.v(step)[crop.cut()] / peak), 0.8) < 0.02
 
 
 def test_a_lesion_that_never_grew_has_a_movie(cli, every_kind):

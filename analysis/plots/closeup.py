@@ -20,7 +20,7 @@ _MOST_V_SAMPLES = 300
 
 
 @dataclass(frozen=True)
-class Window:
+class Crop:
     """A square of the lattice, from its first `row` and `column`."""
 
     row: int
@@ -28,7 +28,7 @@ class Window:
     side: int
 
     @classmethod
-    def around(cls, infected: NDArray[np.bool_], side: int = 0) -> "Window":
+    def around(cls, infected: NDArray[np.bool_], side: int = 0) -> "Crop":
         """The square, of at least that side, that shows all infected cells with a margin."""
         spans = [np.flatnonzero(infected.any(axis=axis))[[0, -1]] for axis in (1, 0)]
         needed = int(np.ceil((np.diff(spans).max() + 1) * (1 + 2 * _MARGIN)))
@@ -42,7 +42,7 @@ class Window:
         return rows, slice(self.column, self.column + self.side, stride)
 
 
-class Lesion:
+class Closeup:
     """What the figures of one run need. v is read for one step at a time."""
 
     def __init__(self, run: xr.Dataset, source: Source) -> None:
@@ -51,15 +51,15 @@ class Lesion:
         self._source = source
         self.steps, self.dx = int(run["steps"]), float(run["dx"])
         self._infected_at = run["infected_at"].transpose("y", "x").values
-        self.window = Window.around(np.isfinite(self._infected_at))
-        self.infected_at = self._infected_at[self.window.cut()].astype(np.float32)
+        self.crop = Crop.around(np.isfinite(self._infected_at))
+        self.infected_at = self._infected_at[self.crop.cut()].astype(np.float32)
         self.last_growth = int(np.nanmax(self.infected_at))
-        self.v_stride = -(-self.window.side // _MOST_V_SAMPLES)
+        self.v_stride = -(-self.crop.side // _MOST_V_SAMPLES)
 
     def v(self, step: int) -> NDArray[np.float32]:
-        """v in the window, at every `v_stride`-th cell."""
+        """v in the crop, at every `v_stride`-th cell."""
         frame = self._trajectory["v"].isel(step=step).values
-        return np.asarray(frame[self.window.cut(self.v_stride)], np.float32)
+        return np.asarray(frame[self.crop.cut(self.v_stride)], np.float32)
 
     @cached_property
     def _trajectory(self) -> xr.Dataset:
@@ -82,7 +82,7 @@ class Lesion:
         return float(self._run["x"][0]) + columns, float(self._run["y"][0]) + rows
 
     def image(self, values: NDArray[Any], stride: int = 1) -> dict[str, list[Any]]:
-        """The columns with which Bokeh draws values of the window where they belong."""
-        x, y = self.to_mm(np.array([self.window.row, self.window.column]))
+        """The columns with which Bokeh draws values of the crop where they belong."""
+        x, y = self.to_mm(np.array([self.crop.row, self.crop.column]))
         half, side = stride * self.dx / 2, len(values) * stride * self.dx
         return {"image": [values], "x": [float(x - half)], "y": [float(y - half)], "side": [side]}

@@ -1,4 +1,4 @@
-"""The look of the report's figures.
+"""The look of Matplotlib's figures.
 
 Figures are laid out in inches by arithmetic. Matplotlib's layout engines draw each figure several
 times over, and the report is made at the end of every `keratitis run`.
@@ -17,9 +17,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from analysis.plots.palette import CLASS_COLOURS
+from analysis.plots.palette import CLASS_COLOURS, FAINT, INK
 
-INK, FAINT, RULE, WASH = "#1B2430", "#5A6675", "#D9DEE5", "#F3F5F8"
 WIDTH = 11.0
 LETTER = 0.078  # inches that a letter of a label takes, on the wide side
 LEGEND = 0.32  # inches that a legend takes below the panels

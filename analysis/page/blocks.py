@@ -1,10 +1,12 @@
-"""What a report is made of. All text is plain; the page escapes it."""
+"""What a page is made of. All text is plain; the page escapes it."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
 from matplotlib.figure import Figure
+
+MOST_ROWS = 120  # of a table on the page
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ Block = Plot | Table | Listing | Note
 
 @dataclass(frozen=True)
 class Section:
-    """A headed part of the report. Its blocks are made one at a time, as they are written.
+    """A headed part of the page. Its blocks are made one at a time, as they are written.
 
     Attributes:
         facts: Pairs of a name and a value, shown under the heading.

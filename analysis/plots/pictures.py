@@ -9,8 +9,7 @@ import numpy as np
 from matplotlib.colors import to_rgb
 from numpy.typing import NDArray
 
-from analysis.plots.palette import CYTOKINE_MAP, INFECTION_TIME_MAP
-from analysis.report.style import WASH
+from analysis.plots.palette import CYTOKINE_MAP, INFECTION_TIME_MAP, WASH
 
 Pixels = NDArray[np.uint8]
 

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from analysis.report.pictures import Pixels, coloured, resized
-from analysis.report.style import FAINT, INK
-from analysis.report.wording import number
+from analysis.plots.palette import FAINT, INK
+from analysis.plots.pictures import Pixels, coloured, resized
+from analysis.wording import number
 
 DPI = 200
 LINE = 0.165  # inches from one line of text to the next

@@ -1,4 +1,4 @@
-"""Numbers and lists as the report words them, and text made fit to be passed on."""
+"""Numbers and lists as pages and figures word them, and text made fit to be passed on."""
 
 import math
 import re

@@ -1,0 +1,1 @@
+"""One HTML file that works offline: `blocks` are its parts, and `writing` sets them out."""
