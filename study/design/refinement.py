@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.ensemble.crossings import Boundary, find_boundaries
-from study.design.runs import DTYPES, Columns
+from study.design.runs import WHOLE, Columns
 from study.design.sweep import Refinement, Sweep
 
 Classes = Callable[[Columns], NDArray[Any]]
@@ -114,7 +114,7 @@ def _targets(
     low, high = max(boundary.low, least), min(boundary.high, most)
     shares = (np.arange(_VALUES_PER_ROUND) + 0.5) / _VALUES_PER_ROUND
     spread = low * (high / low) ** shares if log else low + (high - low) * shares
-    if DTYPES[plan.axis] == "int64":
+    if plan.axis in WHOLE:
         return [round(value) for value in spread.tolist()]
     digits = -math.floor(math.log10(plan.tolerance / _VALUES_PER_TOLERANCE))
     return [min(max(round(value, digits), least), most) for value in spread.tolist()]

@@ -17,10 +17,20 @@ Numbers = NDArray[np.int64]
 _NUMBERS: dict[object, str] = {int: "int64", float: "float64"}
 
 FIELDS = Parameters.model_fields
-DTYPES = {name: _NUMBERS.get(field.annotation, "str") for name, field in FIELDS.items()} | {
-    "stop_radius": "float64"
+OPEN_ENDED = ("stop_radius", "treatment_stop")
+"""The numbers that may be "none", which is infinite in a column."""
+DTYPES = {
+    name: "float64" if name in OPEN_ENDED else _NUMBERS.get(field.annotation, "str")
+    for name, field in FIELDS.items()
 }
-"""In a column, a `stop_radius` of "none" is infinite and `foci` is JSON."""
+"""Each column's type. `foci` is JSON."""
+WHOLE = {name for name, dtype in DTYPES.items() if dtype == "int64"} | {"treatment_stop"}
+DEFAULTS = {
+    name: math.inf if field.default == "none" else field.default
+    for name, field in FIELDS.items()
+    if not field.is_required() and field.default_factory is None
+}
+"""The defaults that depend on no other parameter, as a column holds them."""
 
 MOST_RUNS = 5_000_000
 
@@ -38,7 +48,7 @@ def no_runs() -> Columns:
 def canonical(values: Columns) -> Columns:
     """`Parameters.canonical` for arrays that broadcast together."""
     return values | {
-        name: np.where(inert, as_array(FIELDS[name].default, DTYPES[name]), values[name])
+        name: np.where(inert, as_array(DEFAULTS[name], DTYPES[name]), values[name])
         for name, inert in without_effect(values).items()
     }
 
@@ -86,16 +96,20 @@ def rows(runs: Columns, numbers: Any) -> list[dict[str, Any]]:
 
 def to_parameters(row: Mapping[str, Any]) -> Parameters:
     """One row as the model takes it."""
-    values = dict(row, foci=json.loads(row["foci"]))
-    if math.isinf(row["stop_radius"]):
-        values["stop_radius"] = "none"
-    return Parameters(**values)
+    values = {name: _as_typed(name, value) for name, value in row.items()}
+    return Parameters(**values | {"foci": json.loads(row["foci"])})
 
 
 def describe(row: Mapping[str, Any]) -> str:
     """A run in a few words: its type, gamma and seed, and any number off its default."""
     return ", ".join(
-        f"{name}={row[name]}"
+        f"{name}={_as_typed(name, row[name])}"
         for name, field in FIELDS.items()
-        if name == "seed" or (field.default_factory is None and row[name] != field.default)
+        if name == "seed" or (field.default_factory is None and row[name] != DEFAULTS.get(name))
     )
+
+
+def _as_typed(name: str, value: Any) -> Any:
+    if name in OPEN_ENDED and math.isinf(value):
+        return "none"
+    return int(value) if name in WHOLE else value

@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from sims.parameters import default_stop_radius
-from study.design.runs import DTYPES, FIELDS, Columns, as_array, canonical
+from study.design.runs import DEFAULTS, DTYPES, FIELDS, Columns, as_array, canonical
 
 Design = Literal["grid", "cases", "sample", "sensitivity", "refine"]
 
@@ -89,7 +89,9 @@ class Sweep:
 
     @classmethod
     def from_json(cls, stored: bytes) -> Self:
-        """The inverse of `to_json`."""
+        """The inverse of `to_json`. A parameter that is newer than the sweep has its default."""
         fields = json.loads(stored)
+        given = fields["fixed"] | fields["axes"] | fields["cases"]
+        fields["fixed"] |= {name: value for name, value in DEFAULTS.items() if name not in given}
         refinement = fields.pop("refinement")
         return cls(**fields, refinement=refinement and Refinement(**refinement))

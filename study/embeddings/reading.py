@@ -8,6 +8,7 @@ from study.design.runs import Numbers
 from study.errors import DamageError, StudyError
 from study.reading.datasets import run_list
 from study.store.embeddings import Archive, Shelf, latest_maps
+from study.store.header import measure_alike
 from study.store.location import Location, StorePath, locate
 from study.store.snapshot import Snapshot, read_snapshot
 
@@ -67,7 +68,7 @@ def chosen_runs(stored: Snapshot, runs: str) -> Numbers:
 def _current_map(stored: Snapshot, name: str) -> Archive:
     location = stored.arrays.location
     archive = Shelf(location, name).map()
-    if archive is None or archive.about["analysis"] != stored.header.analysis:
+    if archive is None or not measure_alike(archive.about["analysis"], stored.header.analysis):
         raise StudyError(
             f"{location}: the map by {name} was made under other [analysis] settings. "
             "`keratitis embed` brings it up to date"

@@ -77,10 +77,10 @@ def _dataset(
         else:
             continue
         variables[variable.name] = ((*dims, *variable.dims), values, schema.attributes(variable))
-    positions = header.geometry.positions()
+    positions = header.coordinates()
     coordinates |= {"run": (dims, numbers, schema.attributes(schema.RUN))} | {
         each.name: (each.name, positions[each.name], schema.attributes(each))
-        for each in schema.POSITIONS
+        for each in (*schema.POSITIONS, *schema.INDICES)
         if each.name in positions
     }
     return xr.Dataset(variables, coordinates, header.attributes())

@@ -12,6 +12,7 @@ from analysis.variables import Variable
 from study.design.runs import Numbers
 from study.errors import StudyError
 from study.store import schema
+from study.store.header import measure_alike
 from study.store.profiles import read_profiles
 from study.store.snapshot import Snapshot, open_arrays
 
@@ -66,6 +67,6 @@ class _ByRun:
 
     def _profiles(self, runs: Numbers, branch_nodes: NDArray[Any]) -> NDArray[np.float64]:
         location = self._arrays.location
-        if open_arrays(location)[0].analysis != self._analysis:
+        if not measure_alike(open_arrays(location)[0].analysis, self._analysis):
             raise StudyError(f"{location}: was re-measured after it was opened. Open it again")
         return read_profiles(self._arrays, runs, branch_nodes)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from analysis.ensemble.runs import Cells
 from analysis.plots.cells import value_text
 from sims.parameters import default_foci, default_stop_radius, without_effect
-from study.design.runs import FIELDS
+from study.design.runs import DEFAULTS, FIELDS
 from study.reading.opening import open_runs, open_study
 from study.spec.place import Place, shown
 from study.spec.values import parameter, whole
@@ -102,8 +102,8 @@ def _at_defaults(runs: pd.DataFrame, names: list[str]) -> NDArray[np.bool_]:
             usual &= runs[name].to_numpy() == default_stop_radius(runs["C"])
         elif name == "foci":
             usual &= runs[name].to_numpy() == json.dumps(default_foci(int(runs["size"].iloc[0])))
-        elif name != "seed" and not FIELDS[name].is_required():
-            usual &= _fits(runs, name, FIELDS[name].default)
+        elif name != "seed" and name in DEFAULTS:
+            usual &= _fits(runs, name, DEFAULTS[name])
     return usual
 
 

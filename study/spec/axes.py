@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from study.design.runs import DTYPES, MOST_RUNS
+from study.design.runs import DTYPES, MOST_RUNS, WHOLE
 from study.spec.place import Place
 from study.spec.values import is_list, number, parameter, whole
 
@@ -96,7 +96,7 @@ def _range(name: str, table: dict[str, Any], place: Place) -> Axis:
     else:
         step = _step(name, table, stop - start, place)
         count = (_exact(stop) - _exact(start)) // step + 1
-    if DTYPES[name] == "int64" and step.denominator != 1:
+    if name in WHOLE and step.denominator != 1:
         raise place.error(
             f"a step of {float(step):g} gives fractions, and {name} is a whole number"
         )
@@ -104,7 +104,7 @@ def _range(name: str, table: dict[str, Any], place: Place) -> Axis:
 
 
 def _step(name: str, table: dict[str, Any], span: float, place: Place) -> Fraction:
-    if "step" not in table and DTYPES[name] != "int64":
+    if "step" not in table and name not in WHOLE:
         raise place.error("give step, or num for the number of values")
     step = _exact(number(table.get("step", 1), place / "step"))
     if step == 0:
@@ -125,7 +125,7 @@ def _exact(value: float) -> Fraction:
 def _linear(name: str, start: Fraction, step: Fraction, count: int) -> list[Any]:
     unit = math.lcm(start.denominator, step.denominator)
     first, stride = int(start * unit), int(step * unit)
-    if DTYPES[name] == "int64":
+    if name in WHOLE:
         return [first + k * stride for k in range(count)]
     # Dividing integers rounds once, to the float that typing the decimal gives.
     return [(first + k * stride) / unit for k in range(count)]
@@ -133,5 +133,5 @@ def _linear(name: str, start: Fraction, step: Fraction, count: int) -> list[Any]
 
 def _logarithmic(name: str, start: float, stop: float, count: int) -> list[Any]:
     between = np.geomspace(start, stop, count)[1:-1].tolist()
-    rounded = [round(v) if DTYPES[name] == "int64" else float(f"{v:.12g}") for v in between]
+    rounded = [round(v) if name in WHOLE else float(f"{v:.12g}") for v in between]
     return [start, *rounded, stop][:count]

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from study.design.runs import FIELDS
+from study.design.runs import DEFAULTS, FIELDS
 from study.spec.axes import axis, is_axis, refuse_if_fixed, refuse_too_many
 from study.spec.place import Place, shown
 from study.spec.values import is_list, parameter
@@ -72,6 +72,6 @@ def as_columns(
                 "give it one value outside the cases"
             )
         else:
-            fallback[name] = None if name == "stop_radius" else FIELDS[name].default
+            fallback[name] = DEFAULTS.get(name)
     rows = dict.fromkeys(tuple((fallback | case)[name] for name in names) for case in cases)
     return dict(zip(names, map(list, zip(*rows, strict=True)), strict=True))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from study.design.runs import DTYPES
+from study.design.runs import DTYPES, WHOLE
 from study.spec.axes import is_log, refuse_if_fixed, refuse_too_many
 from study.spec.place import Place, spelled
 from study.spec.values import number, parameter, whole
@@ -105,7 +105,7 @@ def _saltelli_blocks(a: NDArray[Any], b: NDArray[Any]) -> NDArray[Any]:
 
 
 def _scaled(name: str, interval: Interval, shares: NDArray[Any]) -> list[Any]:
-    is_whole = DTYPES[name] == "int64"
+    is_whole = name in WHOLE
     low, high = interval.low, interval.high + is_whole
     values = low * (high / low) ** shares if interval.log else low + (high - low) * shares
     if is_whole:

@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 from typing import Any, get_args
 
-from study.design.runs import DTYPES, FIELDS
+from study.design.runs import DTYPES, FIELDS, WHOLE
 from study.spec.axes import refuse_if_fixed
 from study.spec.cases import Case
 from study.spec.place import Place, spelled
@@ -130,7 +130,7 @@ def _plain(name: str, cell: str, marks: set[str], place: Place) -> str:
         return cell
     if grouped := _GROUPED.fullmatch(cell):
         is_decimal = marks == {grouped[1]} or (not marks and grouped[1] == ".")
-        if DTYPES[name] == "int64" or not is_decimal:
+        if name in WHOLE or not is_decimal:
             raise place.error(
                 f"{cell!r} may hold a decimal mark or a thousands separator. Save the numbers "
                 "without separators, and with more or fewer than three decimals"

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from analysis.variables import CLASSES
 from sims.parameters import default_foci
-from study.design.runs import DTYPES, FIELDS, to_parameters
+from study.design.runs import DEFAULTS, DTYPES, FIELDS, to_parameters
 from study.design.sweep import Design, Refinement, Sweep
 from study.spec import cases, samples, spreadsheet
 from study.spec.axes import Axis, axis, is_axis, refuse_too_many
@@ -87,7 +87,7 @@ def _default(name: str, fixed: dict[str, Any], place: Place) -> dict[str, Any]:
         raise place.error(f"{name} is missing, and has no default; add {name} = {example}")
     if name == "foci":
         return {name: json.dumps(default_foci(fixed["size"]))}
-    return {} if name == "stop_radius" else {name: FIELDS[name].default}
+    return {name: DEFAULTS[name]} if name in DEFAULTS else {}
 
 
 def _cases(

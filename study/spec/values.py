@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from sims.parameters import Parameters
-from study.design.runs import DTYPES, FIELDS
+from study.design.runs import DTYPES, FIELDS, OPEN_ENDED, WHOLE
 from study.spec.place import Place, shown, spelled
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -76,9 +76,10 @@ def parameter(name: str, raw: object, place: Place) -> Any:
         raw = re.sub(r"(?i)^\s*type[\s_-]*(?=\S)", "", raw)
     if DTYPES[name] == "str":
         return place.choice(raw, get_args(FIELDS[name].annotation))
-    if name == "stop_radius" and raw is None:
+    if name in OPEN_ENDED and raw is None:
         raise place.error(f"has no value; give {allowed(Parameters, name)}, or leave it out")
-    if name == "stop_radius" and spelled(raw, ["none"]):
+    # A Dataset and an exported table spell "none" as infinity.
+    if name in OPEN_ENDED and spelled(raw, ["none", "inf"]):
         return math.inf
     return _limited(Parameters, name, raw, place)
 
@@ -108,7 +109,7 @@ def reason(error: ValidationError) -> str:
 
 
 def _limited(model: type[BaseModel], name: str, raw: object, place: Place) -> Any:
-    is_whole = model.model_fields[name].annotation is int
+    is_whole = model.model_fields[name].annotation is int or name in WHOLE
     value = whole(raw, place) if is_whole else float(number(raw, place))
     try:
         return _adapter(model, name).validate_python(value)

@@ -5,19 +5,25 @@ import zlib
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import numpy as np
+
+from analysis.settings import Settings
+from study.design.runs import FIELDS, Columns
 from study.errors import StudyError
 from study.store import schema
 from study.store.arrays import Metadata, damage, declare
 from study.store.location import PRIVATE, Location
 from study.store.schema import Geometry
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 ROOT = "zarr.json"
 SPARE = f"{PRIVATE}/spare/"
 GROUP = {"zarr_format": 3, "node_type": "group"}
 
 _FORMAT = "keratitis-study"
-_AS_JSON = ("geometry", "analysis", "sweeps", "specs", "versions")
+# Each table among the attributes, and the format that brought it.
+_AS_JSON = {"geometry": 1, "analysis": 1, "sweeps": 1, "specs": 1, "versions": 1, "lacking": 2}
+_STATISTICS_ONLY = ("normality_level", "significance_level")
 _LAYOUT = ("shape", "data_type", "chunk_grid", "fill_value", "dimension_names")
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
@@ -32,6 +38,7 @@ class Header:
         specs: Each spec that was run, with the versions that ran it.
         runs: The length of the `run` dimension.
         nodes: The length of the `node` dimension.
+        lacking: Each descriptor that is newer than some runs, and how many runs there were then.
     """
 
     name: str
@@ -42,6 +49,8 @@ class Header:
     specs: list[dict[str, Any]] = field(default_factory=list)
     runs: int = 0
     nodes: int = schema.NODE_CHUNK
+    lacking: dict[str, int] = field(default_factory=dict)
+    format_version: int = FORMAT_VERSION
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -49,14 +58,21 @@ class Header:
         branches = self.analysis["max_branches"]
         return {"run": self.runs, "branch": branches, "node": self.nodes} | self.geometry.sizes
 
+    def coordinates(self) -> Columns:
+        """The values along every dimension but `run`."""
+        sizes = self.sizes
+        counted = [each.name for each in schema.INDICES if each.name in sizes]
+        return self.geometry.positions() | {name: np.arange(sizes[name]) for name in counted}
+
     def attributes(self) -> dict[str, Any]:
         """As a Dataset's attributes. Tables are JSON text, which netCDF can hold too."""
         fields = asdict(self)
-        tables = {key: json.dumps(fields[key]) for key in _AS_JSON}
-        return {"format": _FORMAT, "format_version": FORMAT_VERSION, "name": self.name} | tables
+        tables = {key: json.dumps(fields[key]) for key in _tables(self.format_version)}
+        kind = {"format": _FORMAT, "format_version": self.format_version}
+        return kind | {"name": self.name} | tables
 
     def arrays(self) -> dict[str, Metadata]:
-        """The metadata of every array."""
+        """The metadata of every array of the present format."""
         sizes = self.sizes
         found = {
             variable.name: declare(
@@ -66,10 +82,20 @@ class Header:
             )
             for variable in filter(self.geometry.holds, schema.PER_RUN)
         }
-        for position in schema.POSITIONS:
-            if position.name in sizes:
-                found[position.name] = declare(position, {position.name: sizes[position.name]})
+        for each in (*schema.POSITIONS, *schema.INDICES):
+            if each.name in sizes:
+                chunks = (schema.INDEX_CHUNK,) if each in schema.INDICES else None
+                found[each.name] = declare(each, {each.name: sizes[each.name]}, chunks)
         return found
+
+
+def measure_alike(one: dict[str, Any], other: dict[str, Any]) -> bool:
+    """Whether two `[analysis]` tables give the same measurements."""
+    return all(
+        one.get(name, declared.default) == other.get(name, declared.default)
+        for name, declared in Settings.model_fields.items()
+        if name not in _STATISTICS_ONLY
+    )
 
 
 def publish(location: Location, header: Header, arrays: dict[str, Metadata]) -> None:
@@ -78,7 +104,7 @@ def publish(location: Location, header: Header, arrays: dict[str, Metadata]) -> 
     location.each(lambda key: ensure(location, key, documents[key]), documents)
     attributes = header.attributes()
     attributes["checksum"] = _checksum(attributes, arrays)
-    attributes["coordinates"] = " ".join(variable.name for variable in schema.PARAMETERS)
+    attributes["coordinates"] = " ".join(name for name in FIELDS if name in arrays)
     # Attributes that a user added are theirs to keep.
     theirs = (_document(location, ROOT) or {}).get("attributes", {})
     consolidated = {"kind": "inline", "must_understand": False, "metadata": arrays}
@@ -142,23 +168,30 @@ def _document(location: Location, key: str) -> dict[str, Any] | None:
 
 def _parsed(document: dict[str, Any]) -> tuple[Header, dict[str, Metadata]]:
     attributes, stored = document["attributes"], document["consolidated_metadata"]["metadata"]
-    tables = {key: json.loads(attributes[key]) for key in _AS_JSON}
+    version = int(attributes["format_version"])
+    tables = {key: json.loads(attributes[key]) for key in _tables(version)}
     header = Header(
         geometry=Geometry(**tables.pop("geometry")),
         **tables,
         name=attributes["name"],
         runs=stored["run"]["shape"][0],
         nodes=stored[schema.PROFILE.name]["shape"][-1],
+        format_version=version,
     )
-    ours = {variable.name for variable in (*schema.PER_RUN, *schema.POSITIONS)}
+    ours = {variable.name for variable in (*schema.PER_RUN, *schema.POSITIONS, *schema.INDICES)}
     arrays = {name: metadata for name, metadata in stored.items() if name in ours}
     if attributes["checksum"] != _checksum(attributes, arrays):
         raise ValueError("wrong checksum")
     return header, arrays
 
 
+def _tables(version: int) -> list[str]:
+    return [key for key, since in _AS_JSON.items() if since <= version]
+
+
 def _checksum(attributes: dict[str, Any], arrays: dict[str, Metadata]) -> str:
     """Covers what decides the values read, but not how a Zarr release spells the rest."""
     layouts = {name: [metadata[key] for key in _LAYOUT] for name, metadata in arrays.items()}
-    covered = [[attributes[key] for key in ("name", *_AS_JSON)], layouts]
+    keys = ("name", *_tables(int(attributes["format_version"])))
+    covered = [[attributes[key] for key in keys], layouts]
     return f"{zlib.crc32(json.dumps(covered, sort_keys=True).encode()):08x}"

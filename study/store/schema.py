@@ -12,6 +12,7 @@ from study.design.runs import DTYPES, FIELDS, as_array
 TABLE_CHUNK = 16_384
 PROFILE_CHUNK = 64
 NODE_CHUNK = 256
+INDEX_CHUNK = 256
 
 PLANNED, SIMULATED, DAMAGED = 0, 1, 2
 
@@ -46,9 +47,14 @@ POSITIONS = tuple(
     Variable(name, "float64", "mm", f"Position of the {line}")
     for name, line in (("y", "row"), ("x", "column"), ("y_v", "row"), ("x_v", "column"))
 )
+INDICES = (
+    Variable("frame", "int64", "", "Number of the frame"),
+    Variable("branch", "int64", "", "Number of the branch"),
+    Variable("node", "int64", "", "Number of the node along a branch"),
+)
 PER_RUN = (RUN, *PARAMETERS, *STATE, *OUTCOMES, *IMAGES, *MEASUREMENTS)
 
-_ALWAYS_KNOWN = (RUN, *PARAMETERS, *STATE)
+_ALWAYS_KNOWN = (RUN, *PARAMETERS, *STATE, *INDICES)
 
 
 @dataclass(frozen=True)

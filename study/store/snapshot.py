@@ -6,15 +6,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from analysis.variables import Variable
-from study.design.runs import Columns, Numbers, number
+from study.design.runs import DEFAULTS, DTYPES, FIELDS, Columns, Numbers, as_array, number
 from study.design.sweep import Sweep
 from study.errors import DamageError, StudyError
 from study.store import schema
 from study.store.arrays import Arrays
-from study.store.header import Header, read_header
+from study.store.header import Header, measure_alike, read_header
 from study.store.location import PRIVATE, Location
 
 _ATTEMPTS = 10
@@ -25,7 +26,8 @@ class Snapshot:
     """Every variable but images and profiles, in memory, as stored.
 
     A run that is not done has fill values for its measurements, and for its outcomes too unless
-    its lattice is stored.
+    its lattice is stored. The column `outdated` marks the runs that are done, but still lack a
+    descriptor that a later release brought.
     """
 
     header: Header
@@ -98,11 +100,33 @@ def _columns(header: Header, arrays: Arrays, state: Columns) -> Columns:
     known = {each: runs for variables, runs in vouched_for(header, state) for each in variables}
 
     def column(variable: Variable) -> tuple[str, NDArray[Any]]:
-        if variable in known:
-            return variable.name, _where_known(header, arrays, variable, known[variable])
-        return variable.name, arrays.read(variable.name)
+        return variable.name, _where_known(header, arrays, variable, known[variable])
 
-    return dict(arrays.location.each(column, [*schema.PARAMETERS, *known])) | state
+    results = dict(arrays.location.each(column, known))
+    outdated = np.zeros(header.runs, bool)
+    for variable in schema.MEASURED:
+        if runs := lacking(header, arrays).get(variable.name):
+            values = results[variable.name][:runs]
+            outdated[:runs] |= pd.isna(values) | (values == schema.fill_value(variable))
+    outdated &= state["done"] == 1
+    return read_parameters(header, arrays) | results | state | {"outdated": outdated}
+
+
+def read_parameters(header: Header, arrays: Arrays) -> Columns:
+    """Every run's parameters. One that is newer than the store has its default."""
+
+    def column(name: str) -> NDArray[Any]:
+        if name in arrays.metadata:
+            return arrays.read(name)
+        return as_array(DEFAULTS[name], DTYPES[name]).repeat(header.runs)
+
+    return dict(zip(FIELDS, arrays.location.each(column, FIELDS), strict=True))
+
+
+def lacking(header: Header, arrays: Arrays) -> dict[str, int]:
+    """`header.lacking`, and the descriptors for which the store has no array yet."""
+    absent = [each.name for each in schema.MEASURED if each.name not in arrays.metadata]
+    return header.lacking | dict.fromkeys(absent, header.runs)
 
 
 def vouched_for(header: Header, state: Columns) -> list[tuple[Iterable[Variable], NDArray[Any]]]:
@@ -118,7 +142,6 @@ def _where_known(
 ) -> NDArray[Any]:
     values = schema.blank(variable, tuple(header.sizes[dim] for dim in ("run", *variable.dims)))
     for rows in blocks(header.runs):
-        # A store that is older than a descriptor lacks it, until the next run measures it.
         if known[rows].any() and variable.name in arrays.metadata:
             values[rows] = arrays.read(variable.name, rows)
     values[~known] = schema.fill_value(variable)
@@ -128,4 +151,6 @@ def _where_known(
 def _still_holds(header: Header, arrays: Arrays, state: Columns) -> bool:
     is_kept = (arrays.read("done") >= state["done"]).all()
     now = open_arrays(arrays.location)[0]
-    return bool(is_kept) and (now.analysis, now.nodes) == (header.analysis, header.nodes)
+    return (
+        bool(is_kept) and now.nodes == header.nodes and measure_alike(now.analysis, header.analysis)
+    )

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.variables import Variable
-from study.design.runs import Columns, Numbers
+from study.design.runs import FIELDS, Columns, Numbers
 from study.errors import DamageError
 from study.store import schema
 from study.store.arrays import Arrays
@@ -19,6 +19,7 @@ from study.store.location import Location
 from study.store.lock import Lock
 from study.store.profiles import read_profiles, remove_profiles
 from study.store.snapshot import Snapshot, blocks, open_arrays, vouched_for
+from study.store.writer import write_coordinate
 
 _READERS = 4
 
@@ -93,7 +94,7 @@ class _Check:
         arrays = self._arrays
         spare = Arrays(arrays.location, arrays.metadata, SPARE)
         for rows in blocks(self._header.runs):
-            for name in (variable.name for variable in schema.PARAMETERS):
+            for name in filter(arrays.metadata.__contains__, FIELDS):
                 main, copy = (_read(each, name, rows) for each in (arrays, spare))
                 if main is None and copy is None:
                     raise _beyond_repair(arrays.location, f"a chunk of {name}")
@@ -101,10 +102,10 @@ class _Check:
                     broken, good = (arrays, copy) if main is None else (spare, main)
                     broken.write(name, rows, good)
                     self._findings.notes.append(f"a chunk of {name} was restored from its twin")
-        known = self._header.geometry.positions() | {"run": np.arange(self._header.runs)}
+        known = self._header.coordinates() | {"run": np.arange(self._header.runs)}
         for name, values in known.items():
-            if _read(arrays, name, slice(None)) is None:
-                arrays.write(name, slice(None), values)
+            if name in arrays.metadata and _read(arrays, name, slice(None)) is None:
+                write_coordinate(arrays, name, values)
                 self._findings.notes.append(f"the coordinate {name} was written again")
 
     def _read_state(self) -> None:

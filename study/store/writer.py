@@ -8,18 +8,29 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analysis.variables import MEASUREMENTS, Variable
-from study.design.runs import MOST_RUNS, Columns, Numbers, no_runs, with_new
+from study.design.runs import FIELDS, MOST_RUNS, Columns, Numbers, no_runs, with_new
 from study.design.sweep import Sweep
 from study.errors import StudyError
 from study.store import schema
 from study.store.arrays import Arrays
-from study.store.header import GROUP, ROOT, SPARE, Header, ensure, publish, read_header
+from study.store.header import (
+    FORMAT_VERSION,
+    GROUP,
+    ROOT,
+    SPARE,
+    Header,
+    ensure,
+    measure_alike,
+    publish,
+    read_header,
+)
 from study.store.location import PARTIAL, PRIVATE, Folder, Location
 from study.store.lock import LOCKS, Lock
 from study.store.profiles import write_profiles
-from study.store.snapshot import Snapshot, blocks, digest_of, read_snapshot, sweep_key
+from study.store.snapshot import Snapshot, blocks, digest_of, lacking, read_snapshot, sweep_key
 
 _RESULTS = (*schema.OUTCOMES, *schema.MEASURED)
 
@@ -36,9 +47,17 @@ def refuse_conflict(location: Location, stored: Header, wanted: Header) -> None:
 
 
 def is_measured_as(stored: Header, arrays: Arrays, wanted: Header) -> bool:
-    """Whether the store holds every measurement, made under the wanted settings."""
-    is_whole = all(variable.name in arrays.metadata for variable in MEASUREMENTS)
-    return is_whole and stored.analysis == wanted.analysis
+    """Whether the store's measurements hold under the wanted settings."""
+    return measure_alike(stored.analysis, wanted.analysis)
+
+
+def write_coordinate(arrays: Arrays, name: str, values: NDArray[Any]) -> None:
+    """An index is written in full chunks, which stay right whatever its length becomes."""
+    if name in (each.name for each in schema.INDICES):
+        for first in range(0, len(values), schema.INDEX_CHUNK):
+            arrays.write_chunk(name, first, np.arange(first, first + schema.INDEX_CHUNK))
+    else:
+        arrays.write(name, slice(None), values)
 
 
 @contextmanager
@@ -82,9 +101,14 @@ def _remove_the_rest(location: Location, had_folder: bool) -> None:
 def _created(location: Location, header: Header) -> Snapshot:
     """An empty store. It has no root yet: that comes with its first runs."""
     arrays = Arrays(location, header.arrays())
-    for name, values in header.geometry.positions().items():
-        arrays.write(name, slice(None), values)
-    return Snapshot(header, arrays, no_runs() | _blank(header, 0, (*schema.STATE, *_RESULTS)))
+    for name, values in header.coordinates().items():
+        write_coordinate(arrays, name, values)
+    return Snapshot(header, arrays, no_runs() | not_made(header, 0))
+
+
+def not_made(header: Header, runs: int) -> Columns:
+    """A snapshot's columns but the parameters, for runs that are only planned."""
+    return _blank(header, runs, (*schema.STATE, *_RESULTS)) | {"outdated": np.zeros(runs, bool)}
 
 
 def _blank(header: Header, runs: int, variables: Iterable[Variable]) -> Columns:
@@ -103,6 +127,7 @@ class Writer:
 
     def adopt(self, wanted: Header) -> None:
         """Takes on a spec. With other settings, no measurement made under the old ones remains."""
+        self._migrate()
         new_specs = [spec for spec in wanted.specs if spec not in self.header.specs[-1:]]
         header = replace(
             self.header,
@@ -111,16 +136,34 @@ class Writer:
             analysis=wanted.analysis,
             specs=self.header.specs + new_specs,
         )
-        if is_measured_as(self.header, self.arrays, wanted):
+        if measure_alike(self.header.analysis, wanted.analysis):
             self.header = header
             return
-        self.columns["done"][:] = 0
+        self.columns["done"][:] = self.columns["outdated"][:] = 0
         self._write(["done"], blocks(header.runs))
         for variable in MEASUREMENTS:
             for name in set(self.location.names(variable.name)) - {ROOT}:
                 self.location.remove(f"{variable.name}/{name}")
         self.columns |= _blank(header, header.runs, schema.MEASURED)
         self._publish(replace(header, nodes=schema.NODE_CHUNK))
+
+    def _migrate(self) -> None:
+        """Brings the store to the present format, by adding the arrays that it lacks.
+
+        No reader looks at them before the root names them, and no chunk that it had is changed.
+        """
+        header = replace(
+            self.header, format_version=FORMAT_VERSION, lacking=lacking(self.header, self.arrays)
+        )
+        arrays = Arrays(self.location, header.arrays())
+        added = [name for name in arrays.metadata if name not in self.arrays.metadata]
+        if added or header != self.header:
+            self.lock.confirm()
+            every = list(blocks(header.runs))
+            self._write_to(arrays, filter(self.columns.__contains__, added), every)
+            spare = Arrays(self.location, arrays.metadata, SPARE)
+            self._write_to(spare, filter(FIELDS.__contains__, added), every)
+            self._publish(header)
 
     def register(self, sweeps: Mapping[str, Sweep]) -> Numbers:
         """Gives each new run the next number, for good. Returns the numbers of the sweeps' runs."""
@@ -147,7 +190,7 @@ class Writer:
     def _append(self, header: Header, runs: Columns) -> None:
         """Writes rows past the published end, where no reader looks yet."""
         before = self.header.runs
-        added = _blank(header, header.runs - before, (*schema.STATE, *_RESULTS))
+        added = not_made(header, header.runs - before)
         self.columns = runs | {
             name: np.concatenate([self.columns[name], rows]) for name, rows in added.items()
         }
@@ -160,16 +203,25 @@ class Writer:
         self._write_to(spare, runs, changed)
 
     def commit(self, results: Mapping[int, Mapping[str, Any]], failures: Mapping[int, str]) -> None:
-        """Marks runs done with their values, whose images are stored already, or failed."""
-        profiles = {run: values[schema.PROFILE.name] for run, values in results.items()}
-        profiles = {run: profile for run, profile in profiles.items() if profile.size}
+        """Marks runs done with their values, whose images are stored already, or failed.
+
+        An outdated run gains what it lacks, and keeps every value that it has.
+        """
+        results = {
+            run: {name: values[name] for name in self.header.lacking}
+            if self.columns["outdated"][run]
+            else values
+            for run, values in results.items()
+        }
+        profiles = {run: values.get(schema.PROFILE.name, ()) for run, values in results.items()}
+        profiles = {run: profile for run, profile in profiles.items() if np.size(profile)}
         longest = max((profile.shape[1] for profile in profiles.values()), default=0)
         if longest > self.header.nodes:
             nodes = longest + -longest % schema.NODE_CHUNK
             self._publish(replace(self.header, nodes=nodes))
         self.lock.confirm()
         write_profiles(self.arrays, profiles)
-        finished = {"failure": "", "stage": schema.SIMULATED, "done": 1}
+        finished = {"failure": "", "stage": schema.SIMULATED, "done": 1, "outdated": False}
         for run, values in results.items():
             for name, value in (dict(values) | finished).items():
                 if name != schema.PROFILE.name:
@@ -182,6 +234,8 @@ class Writer:
         # What vouches for a value is written after it.
         for names in ([*held, "failure"], ["stage"], ["done"]):
             self._write(names, changed)
+        if self.header.lacking and not self.columns["outdated"].any():
+            self._publish(self.header)
 
     def discard(self) -> None:
         """Removes the roots and then the arrays, so that what is left is an unfinished creation."""
@@ -203,5 +257,11 @@ class Writer:
 
     def _publish(self, header: Header) -> None:
         self.lock.confirm()
-        self.header, self.arrays = header, Arrays(self.location, header.arrays())
-        publish(self.location, header, dict(self.arrays.metadata))
+        if not self.columns["outdated"].any():
+            header = replace(header, lacking={})
+        arrays = Arrays(self.location, header.arrays())
+        for name, values in header.coordinates().items():
+            if name not in self.arrays.metadata or len(values) > self.header.sizes[name]:
+                write_coordinate(arrays, name, values)
+        self.header, self.arrays = header, arrays
+        publish(self.location, header, dict(arrays.metadata))

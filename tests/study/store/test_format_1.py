@@ -10,6 +10,7 @@ import xarray as xr
 
 import sims
 import study
+from sims.parameters import TREATMENT
 from tests.studies import by_identity, chunk_files
 
 
@@ -63,7 +64,8 @@ def test_its_embedding_opens(old):
 
 @pytest.mark.filterwarnings("error")
 def test_plain_xarray_opens_it(old):
-    xr.testing.assert_equal(xr.open_zarr(old).steps.compute(), study.open_runs(old).steps)
+    ours = study.open_runs(old).steps.drop_vars(TREATMENT)
+    xr.testing.assert_equal(xr.open_zarr(old).steps.compute(), ours)
 
 
 def test_it_verifies_and_extends_like_a_fresh_one(cli, client, old, tmp_path):
