@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sims.parameters import Parameters
+from sims.phases import phases_of
 from sims.stopping import stop_lines
 
 Indices = NDArray[np.intp]
@@ -83,7 +84,8 @@ class Lesion:
         """Why the run ended.
 
         "radius": it met the stop rule. "arrested": it had stopped growing, and no rim cell had a
-        chance of infection at the end, or would have once v had settled. Otherwise "max_steps".
+        chance of infection at the end, or would have once v had settled or a treatment had
+        stopped. Otherwise "max_steps".
         """
         if self.last_growth == self.steps:
             rows, columns, when = self.infections
@@ -92,7 +94,9 @@ class Lesion:
             return "radius" if reached else "max_steps"
         from sims.history import is_arrested
 
-        if self._known_arrested or is_arrested(self.parameters, self.u(), self._events, self.steps):
+        # The solver vouches for the steps up to `max_steps` only.
+        known = self._known_arrested and phases_of(self.parameters)[-1].start < self.steps
+        if known or is_arrested(self.parameters, self.u(), self._events, self.steps):
             return "arrested"
         return "max_steps"
 

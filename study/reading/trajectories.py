@@ -17,7 +17,8 @@ from study.store import schema
 def trajectory(run: xr.Dataset) -> xr.Dataset:
     """The exact u and v of one run, over (step, y, x), from step 0 to its last.
 
-    Nothing is read or computed until values are asked for, and then only the steps selected.
+    Nothing is read or computed until values are asked for, and then only the steps selected. The
+    coordinate `treated` is True in the steps in which a treatment acts.
 
     Args:
         run: One run, selected from `open_study` or `open_runs`.
@@ -45,7 +46,9 @@ def trajectory(run: xr.Dataset) -> xr.Dataset:
         )
         variables[variable.name] = (("step", "y", "x"), values, schema.attributes(variable))
     kept = {name: each for name, each in run.coords.items() if set(each.dims) <= {"y", "x"}}
-    return xr.Dataset(variables, kept | {"step": np.arange(steps + 1)})
+    step, window = np.arange(steps + 1), parameters.treated_steps
+    treated = ("step", (window.start <= step) & (step < window.stop), {"long_name": "Treated"})
+    return xr.Dataset(variables, kept | {"step": step, "treated": treated})
 
 
 def _one_run(run: xr.Dataset) -> xr.Dataset:

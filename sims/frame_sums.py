@@ -1,0 +1,154 @@
+"""The compiled loops of `sims.frames`."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sims.event.jit import compiled, inner
+from sims.event.lists import Records
+from sims.event.vectors import WIDTH, add_row
+from sims.medium import Floats
+
+Singles = NDArray[np.float32]
+Whole = NDArray[np.int32]
+
+LONG_PAUSE = 16  # from this many steps without an event, a geometric sum beats stepping
+VANISHED = 1e-16  # of the most that was ever secreted in an update
+
+
+@compiled
+def add_events(S: NDArray[np.int8], tally: NDArray[np.int64], events: Records) -> None:
+    """Bring S, and the tally of `Frames`, up to the end of the events."""
+    for event in events[tally[0] :]:
+        row, column = event["row"], event["column"]
+        S[row, column] += event["change"]
+        tally[1] += event["change"]
+        tally[2] = max(tally[2], tally[1])
+        tally[3], tally[4] = min(tally[3], row), max(tally[4], row + 1)
+        tally[5], tally[6] = min(tally[5], column), max(tally[6], column + 1)
+    tally[0] = len(events)
+
+
+@compiled
+def sum_smooth(
+    total: Floats,
+    left: Floats,
+    source: Singles,
+    retention: Floats,
+    basis: Singles,
+    events: Records,
+    rates: Floats,
+    step: int,
+    most: float,
+    negligible: float,
+) -> float:
+    """Σ rate·(a·Ĝ)^age·Ŝ into `total`, from `step` back, and its largest term's share of `most`.
+
+    `source` is Ŝ, whose events are undone on the way, and `left` is (a·Ĝ)^age. `rates` holds each
+    phase's start and dt·gamma. No term's mean is above `most`, which tells when to drop a mode.
+    """
+    modes, phase, count, largest = len(total), len(rates) - 1, len(events), VANISHED
+    while count and modes:
+        while rates[phase, 0] >= step:
+            phase -= 1
+        rate = rates[phase, 1]
+        largest = max(largest, rate * left[0, 0] * source[0, 0] / most)
+        steps = step + 1 - max(events[count - 1]["step"], int(rates[phase, 0]) + 1)
+        if steps < LONG_PAUSE:
+            steps = 1
+            for i in range(modes):
+                for j in range(modes):
+                    total[i, j] += rate * left[i, j] * source[i, j]
+                    left[i, j] *= retention[i, j]
+        else:
+            for i in range(modes):
+                for j in range(modes):
+                    kept = np.exp(steps * np.log(retention[i, j]))
+                    gathered = (1 - kept) / (1 - retention[i, j])
+                    total[i, j] += rate * left[i, j] * source[i, j] * gathered
+                    left[i, j] *= kept
+        step -= steps
+        while modes and left[0, modes - 1] < negligible * largest:
+            modes -= 2
+        last = count
+        while count and events[count - 1]["step"] > step:
+            count -= 1
+        _undo(source, basis, events[count:last], modes)
+    return largest
+
+
+@inner
+def _undo(source: Singles, basis: Singles, events: Records, modes: int) -> None:
+    # Whole vectors are quicker than a remainder, and the modes beyond are never read again.
+    width = min(-(-modes // 32) * 32, len(source))
+    for event in events:
+        row, column, change = event["row"], event["column"], np.float32(event["change"])
+        for i in range(modes):
+            amount = change * basis[row, i]
+            for j in range(width):
+                source[i, j] -= amount * basis[np.uint64(column), j]
+
+
+@compiled
+def sum_sharp(
+    sums: Whole,
+    stamps: Whole,
+    kernel: Floats,
+    offsets: NDArray[np.intp],
+    kernels: Singles,
+    weights: Floats,
+    S: NDArray[np.int8],
+    bounds: NDArray[np.int64],
+    events: Records,
+    step: int,
+) -> None:
+    """Σ weight·(an age's kernel convolved with S as it then was), into `sums`.
+
+    That is the sum of all ages' kernels on today's S, less for each young event the sum of those
+    from before it. `kernel` is the running sum; its last row and column stay zero.
+    """
+    first = len(events)
+    while first and events[first - 1]["step"] > step + 1 - len(weights):
+        first -= 1
+    for age in range(len(weights) - 1, -1, -1):
+        if first < len(events) and events[first]["step"] == step - age:
+            _lay_out(stamps, kernel, offsets)
+        while first < len(events) and events[first]["step"] == step - age:
+            event = events[first]
+            _stamp(
+                sums, stamps, len(offsets), len(S), event["row"], event["column"], -event["change"]
+            )
+            first += 1
+        for i in range(kernels.shape[1]):
+            for j in range(kernels.shape[2]):
+                kernel[i, j] += weights[age] * kernels[age, i, j]
+    _lay_out(stamps, kernel, offsets)
+    for row in range(bounds[0], bounds[1]):
+        for column in range(bounds[2], bounds[3]):
+            if S[row, column]:
+                _stamp(sums, stamps, len(offsets), len(S), row, column, S[row, column])
+
+
+@inner
+def _lay_out(stamps: Whole, kernel: Floats, offsets: NDArray[np.intp]) -> None:
+    """The kernel's values at the nodes, for each position of a cell between them."""
+    for position in range(len(stamps)):
+        down, across = offsets[position // len(offsets)], offsets[position % len(offsets)]
+        for i in range(WIDTH):
+            line = kernel[down[i]]
+            for j in range(WIDTH):
+                stamps[position, i, j] = np.rint(line[across[j]])
+
+
+@inner
+def _stamp(
+    sums: Whole, stamps: Whole, spacing: int, size: int, row: int, column: int, amount: int
+) -> None:
+    """Stamp a cell and its periodic images. `sums` has WIDTH spare nodes on every side."""
+    reach = spacing * WIDTH // 2
+    for y in (row - size, row + 0, row + size):
+        for x in (column - size, column + 0, column + size):
+            if -reach < y < size + reach and -reach < x < size + reach:
+                down, across = -(-y // spacing), -(-x // spacing)
+                values = stamps[(down * spacing - y) * spacing + across * spacing - x]
+                for i in range(WIDTH):
+                    add_row(sums, down + WIDTH // 2 + i, across + WIDTH // 2, values, i, amount)
