@@ -28,7 +28,7 @@ def find_limbs(forest: Forest, min_length: float) -> Limbs:
 
     A limb runs inward from an end of the skeleton until it meets a longer one.
     """
-    end, inward = _share_out(forest)
+    end, inward = share_out(forest)
     node = np.arange(len(end))
     # Each node's neighbour is tried too, so that the fork at which a limb stops counts as its base.
     ends, bases = np.tile(end, 2), np.concatenate([node, inward])
@@ -36,7 +36,7 @@ def find_limbs(forest: Forest, min_length: float) -> Limbs:
     reach = forest.distance(ends, bases) + forest.half_width[ends] - base_width
     slender = reach >= np.maximum(base_width, min_length)
     tips = np.unique(ends[slender])
-    tips = tips[_is_free_end(forest, tips)]
+    tips = tips[is_free_end(forest, tips)]
     return Limbs(tips, np.unique(bases[slender & np.isin(ends, tips)]))
 
 
@@ -64,7 +64,7 @@ def _extents(discs: NDArray[np.float64]) -> NDArray[np.float64]:
     return extents
 
 
-def _share_out(forest: Forest) -> tuple[Indices, Indices]:
+def share_out(forest: Forest) -> tuple[Indices, Indices]:
     """For each node: the end whose limb it lies on, and the next node inward."""
     count = len(forest.parent)
     child = np.flatnonzero(forest.parent >= 0)
@@ -78,7 +78,7 @@ def _share_out(forest: Forest) -> tuple[Indices, Indices]:
     return end, inward
 
 
-def _is_free_end(forest: Forest, leaves: Indices) -> Mask:
+def is_free_end(forest: Forest, leaves: Indices) -> Mask:
     """False for the leaves at which the walk only cut a loop round a hole."""
     stride = np.array([forest.pixel[:, 1].max() + 2, 1])
     around = (forest.pixel[leaves, None] + NEIGHBOURS) @ stride
