@@ -28,6 +28,10 @@ DESCRIPTORS = (
     Variable("growth_speed", "float64", "mm/step", "Radius over the steps of growth"),
     Variable("tip_root_ratio", "float64", "", "Mean of tip / root over the branches"),
     Variable("solidity", "float64", "", "Area over that of the convex hull"),
+    Variable("gyration_radius", "float64", "mm", "RMS distance of the area from its centroid"),
+    Variable("elongation", "float64", "", "Ratio of the principal axes"),
+    Variable("inner_outer_ratio", "float64", "", "Width near the centroid over width far from it"),
+    Variable("outline_roughness", "float64", "", "Share of the outline that smoothing removes"),
 )
 
 MEASUREMENTS = (

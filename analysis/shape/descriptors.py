@@ -9,6 +9,7 @@ import numpy as np
 from analysis.settings import Settings
 from analysis.shape.branches import Branch
 from analysis.shape.limbs import find_limbs, tail_length
+from analysis.shape.proportions import proportions
 from analysis.shape.skeleton import Forest, Mask
 
 _BOXES_PER_SIDE = np.array([4, 8, 16, 32, 64])
@@ -31,6 +32,10 @@ class Form:
     tail_length: float
     body_share: float
     solidity: float
+    gyration_radius: float
+    elongation: float
+    inner_outer_ratio: float
+    outline_roughness: float
 
     def scaled(self, pixel_size: float) -> dict[str, float]:
         """The descriptors by name, in the unit in which a pixel's side is `pixel_size`."""
@@ -43,6 +48,10 @@ class Form:
             "body_radius": self.body_radius * pixel_size,
             "tail_length": self.tail_length * pixel_size,
             "solidity": self.solidity,
+            "gyration_radius": self.gyration_radius * pixel_size,
+            "elongation": self.elongation,
+            "inner_outer_ratio": self.inner_outer_ratio,
+            "outline_roughness": self.outline_roughness,
         }
 
     def paper_class(self, settings: Settings) -> str:
@@ -83,6 +92,7 @@ def describe(mask: Mask, forest: Forest, settings: Settings) -> Form:
         body_share=np.pi * body_radius**2 / piece_area,
         # The hull cuts off half a pixel at the corners, which the area includes.
         solidity=min(area / _hull_area(mask), 1.0),
+        **proportions(mask, forest),
     )
 
 

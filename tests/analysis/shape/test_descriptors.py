@@ -116,7 +116,34 @@ def test_box_dimension_of_a_square_a_line_and_sierpinskis_triangle():
     assert np.isnan(box_dimension(np.ones((15, 15), bool)))
 
 
+@pytest.mark.parametrize("turn", [0, 30, 77])
+def test_the_proportions_of_an_ellipse(turn):
+    ellipse = cv2.ellipse(np.zeros((500, 500), np.uint8), ((250, 250), (400, 160), turn), 1, -1)
+    form = form_of(ellipse > 0)
+    assert form.elongation == pytest.approx(400 / 160, rel=0.01)
+    assert form.gyration_radius == pytest.approx(np.hypot(200, 80) / 2, rel=0.01)
+    assert form.outline_roughness < 0.003
+
+
+def test_a_cone_is_wider_inside_and_a_dumbbell_outside():
+    y, x = np.mgrid[:500, :500] - MIDDLE
+    bar = star(arms=2, turn=0, half_width=10)
+    assert form_of(bar).inner_outer_ratio == pytest.approx(1, abs=0.03)
+    assert form_of(abs(y) <= 20 - abs(x) / 10).inner_outer_ratio == pytest.approx(5, rel=0.2)
+    assert form_of(bar | (np.hypot(y, abs(x) - 180) < 40)).inner_outer_ratio < 0.6
+
+
+def test_ripples_make_an_outline_rough():
+    y, x = np.mgrid[:500, :500] - MIDDLE
+    rippled = np.hypot(y, x) <= 150 + 4 * np.sin(30 * np.arctan2(y, x))
+    assert form_of(rippled).outline_roughness > 0.03
+
+
 def test_descriptors_in_mm_do_not_depend_on_magnification():
     mask = star(body=60, arms=4, half_width=5)
     doubled = cv2.resize(mask.view(np.uint8), None, fx=2, fy=2, interpolation=cv2.INTER_LINEAR)
-    assert form_of(doubled > 0).scaled(0.005) == pytest.approx(form_of(mask).scaled(0.01), rel=0.1)
+    large, small = form_of(doubled > 0).scaled(0.005), form_of(mask).scaled(0.01)
+    del large["outline_roughness"], small["outline_roughness"]  # it is defined in pixels
+    # Half a pixel is a tenth of these arms' half-width.
+    assert large.pop("inner_outer_ratio") == pytest.approx(small.pop("inner_outer_ratio"), rel=0.15)
+    assert large == pytest.approx(small, rel=0.1)
