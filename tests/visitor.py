@@ -3,6 +3,7 @@
 import signal
 import subprocess
 import sys
+import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -22,16 +23,28 @@ _DRAWN = f"""name => {{
 
 
 @contextmanager
-def serving(store):
-    """The address of a running explorer, which Ctrl-C must then stop cleanly."""
+def started(store):
+    """An explorer's process, which must end without having printed any fault."""
     arguments = [COMMAND, "explore", store, "--no-browser"]
-    with subprocess.Popen(arguments, stdout=subprocess.PIPE, text=True) as process:
+    with (
+        tempfile.TemporaryFile("w+") as log,
+        subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=log, text=True) as process,
+    ):
         try:
-            yield process.stdout.readline().strip()
-            process.send_signal(signal.SIGINT)
-            assert process.wait(60) == 0
+            yield process
         finally:
             process.kill()
+        log.seek(0)
+        assert [line for line in log if not line.startswith("Exploring")] == []
+
+
+@contextmanager
+def serving(store):
+    """The address of a running explorer, which Ctrl-C must then stop cleanly."""
+    with started(store) as process:
+        yield process.stdout.readline().strip()
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 0
 
 
 class Visitor:

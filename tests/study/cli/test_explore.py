@@ -1,4 +1,8 @@
+import signal
 import socket
+import time
+
+from tests.visitor import started
 
 
 def test_a_missing_store_gets_one_message(cli):
@@ -19,3 +23,13 @@ def test_a_port_out_of_range_is_refused(cli, finished):
     status, _, err = cli("explore", finished, "--port", 70000)
     assert status == 2
     assert "65535" in err
+
+
+def test_further_stop_signals_print_nothing(finished):
+    with started(finished) as process:
+        assert process.stdout.readline().startswith("http://127.0.0.1:")
+        while process.poll() is None:
+            for number in (signal.SIGINT, signal.SIGTERM):
+                process.send_signal(number)
+                time.sleep(0.02)
+        assert process.returncode == 0

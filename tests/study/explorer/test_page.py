@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from http.client import HTTPConnection
 from urllib.parse import urlencode, urlsplit
+from urllib.request import urlopen
 
 import numpy as np
 import pandas as pd
@@ -147,6 +148,17 @@ def test_everything_comes_through_a_tunnel_on_another_port(page, address):
         expect(page.locator("button[data-run] span")).to_have_text(["seed 10", "seed 11"])
         page.close()
     assert ports - {None} == {near}
+
+
+def test_a_tab_may_close_while_it_is_being_answered(page, address):
+    """The `address` fixture ends by checking that the server printed nothing."""
+    visitor = Visitor(page)
+    visitor.open(address)
+    for sweep in ("seeds", "log", "sample"):
+        visitor.menu("Sweep").select_option(label=sweep)
+    page.close()
+    with urlopen(address) as answer:
+        assert answer.status == 200
 
 
 def test_a_session_made_anew_over_a_slow_link_needs_no_other_host(address):
