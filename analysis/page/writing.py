@@ -43,7 +43,7 @@ def write_page(
     Args:
         path: The file to write.
         sections: Figures that they make as they are iterated get the style of `styled`.
-        kind: A few words above the title, such as "parameter study".
+        kind: A few words above the title, which say what kind of page it is.
         title: The page's name.
         summary: A line below the title.
         export: A folder for every figure as PNG and PDF, and every table as CSV.

@@ -33,7 +33,7 @@ def write_report(
     write_page(
         path,
         sections(grids, source),
-        kind="parameter study",
+        kind="Dendritic keratitis · parameter study",
         title=next(iter(grids.values())).attrs["name"],
         summary=_summary(len(grids), len(set(runs[runs >= 0])), len(set(runs[done]))),
         export=export,
