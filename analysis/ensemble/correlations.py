@@ -8,10 +8,12 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from analysis.ensemble.axes import other_axes, sampled_parameters
+from analysis.ensemble import twins
+from analysis.ensemble.axes import sampled_parameters, whole_axes
 from analysis.ensemble.quantities import number_named
 from analysis.ensemble.runs import Cells
 from analysis.ensemble.samples import CONFIDENCE
+from analysis.ensemble.selections import require
 from analysis.errors import InputError
 
 _FEWEST_POINTS = 4
@@ -22,7 +24,7 @@ def rank_correlations(ds: xr.Dataset, *, quantity: str = "dendritic") -> pd.Data
 
     Args:
         ds: The grid of a Sobol or Latin hypercube sample, or of a sensitivity design.
-        quantity: A class, for whether a run is of it; a descriptor; or "tip_minus_root".
+        quantity: A class, for whether a run is of it; or a number, as in `phase_table`.
 
     Returns:
         One row per sampled `parameter` and combination of the other axes: `rank_correlation`, its
@@ -30,16 +32,22 @@ def rank_correlations(ds: xr.Dataset, *, quantity: str = "dendritic") -> pd.Data
     """
     cells = Cells(ds)
     sampled = sampled_parameters(ds)
-    if not sampled:
+    if not sampled or not len(cells.run):
         raise InputError(
             "rank correlations need a sweep with sampled parameters, opened with "
-            "study.open_study; for a grid, use phase_table"
+            "study.open_study, and several of its cases; for a grid, use phase_table"
         )
-    axes = other_axes(ds)
-    runs = cells.table([*axes, *sampled]).assign(value=number_named(ds, quantity).of(ds, cells))
-    if "block" in ds.coords:
+    axes = whole_axes(cells)
+    values = number_named(ds, quantity).of(ds, cells)
+    if "block" in ds.variables or ds.attrs.get("design") == "sensitivity":
+        require(ds, ["block"], "to tell the independent points")
         # The other blocks reuse these two blocks' values, and would overstate the sample.
-        runs = runs.assign(value=runs["value"].where(np.isin(cells.values("block"), ["A", "B"])))
+        values[~np.isin(cells.values("block"), ["A", "B"])] = np.nan
+    groups = cells.grouped(cells.table(axes))
+    groups.check(values, repr(quantity))
+    if twins.are_pooled(cells, groups, np.isfinite(values)):
+        twins.warn("The intervals hold for these seeds only; sample with more seeds to be sure")
+    runs = cells.table([*axes, *sampled]).assign(value=values).iloc[groups.cell]
     tables = [
         pd.DataFrame(dict(zip(axes, key, strict=True)) | _correlate(part, sampled))
         for key, part in (runs.groupby(axes) if axes else [((), runs)])

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
-from analysis.ensemble import samples
-from analysis.ensemble.axes import is_log, is_numeric, other_axes
+from analysis.ensemble import samples, twins
+from analysis.ensemble.axes import is_log, is_numeric, whole_axes
 from analysis.ensemble.crossings import Boundary, find_boundaries_of_many
+from analysis.ensemble.groups import Groups
 from analysis.ensemble.quantities import quantity_named
-from analysis.ensemble.runs import Cells, Groups, checked_names
+from analysis.ensemble.runs import Cells, checked_names
 from analysis.ensemble.samples import Floats
 from analysis.errors import InputError, unknown
 from analysis.variables import CLASSES
@@ -27,49 +29,44 @@ def phase_table(
         x: A parameter.
         y: Another, or None.
         quantity: A class, for its share; "morphology", for the commonest class; a descriptor or
-            another per-run number, for its mean; or "tip_minus_root", in canvas pixels, over the
-            runs that pass the paper's filter.
+            another per-run number, your own too, for its mean; or "swelling" or "tip_minus_root"
+            (in canvas pixels), over the runs that pass the paper's filter.
 
     Returns:
         The columns `x`, `y`, `value`, `low` and `high` (a 95% interval), `n_runs` (the runs that
         have a value) and `n_planned`. For "morphology", `value` is the class, the earlier one on a
         tie, and the interval is that of the further column `share`.
     """
+    cells = Cells(ds)
     names = checked_names(ds, x, "x") + (checked_names(ds, y, "y") if y is not None else [])
     if x == y:
         raise InputError(f"x and y are both {x!r}; choose two parameters, or leave y out")
     asked = quantity_named(ds, quantity)
-    cells = Cells(ds)
     groups = cells.grouped(cells.table(names))
     values = asked.of(ds, cells)
+    groups.check(values, repr(quantity))
     n_runs = groups.count(np.isfinite(values))
+    independent = twins.independent(cells, groups, values)
     if asked.kind == "class":
-        summary = _commonest(values, groups)
+        summary = _commonest(values, groups, independent)
     elif asked.kind == "probability":
         share = groups.count(values == 1) / np.where(n_runs > 0, n_runs, np.nan)
-        low, high = samples.wilson_interval(share, n_runs)
+        low, high = samples.wilson_interval(share, independent)
         summary = {"value": share, "low": low, "high": high}
     else:
-        summary = _mean(values, groups)
+        mean, error = twins.mean_and_error(cells, groups, values)
+        low, high = samples.student_interval(mean, error, independent)
+        summary = {"value": mean, "low": low, "high": high}
     return groups.keys.assign(**summary, n_runs=n_runs, n_planned=groups.sizes())
 
 
-def _commonest(codes: Floats, groups: Groups) -> dict[str, Any]:
+def _commonest(codes: Floats, groups: Groups, independent: NDArray[np.intp]) -> dict[str, Any]:
     counts = np.array([groups.count(codes == code) for code in range(len(CLASSES))])
     total = counts.sum(axis=0)
     share = counts.max(axis=0) / np.where(total > 0, total, np.nan)
-    low, high = samples.wilson_interval(share, total)
+    low, high = samples.wilson_interval(share, independent)
     commonest = np.array([*CLASSES, None])[np.where(total > 0, counts.argmax(axis=0), -1)]
     return {"value": commonest, "share": share, "low": low, "high": high}
-
-
-def _mean(values: Floats, groups: Groups) -> dict[str, Any]:
-    members = pd.Series(values[groups.cell]).groupby(groups.group)
-    mean, error, size = (
-        part.to_numpy() for part in (members.mean(), members.sem(), members.count())
-    )
-    low, high = samples.student_interval(mean, error, size)
-    return {"value": mean, "low": low, "high": high}
 
 
 def phase_boundaries(
@@ -95,6 +92,7 @@ def phase_boundaries(
         "open" (the runs do not bound it, and `low` or `high` is infinite); or, with no estimate,
         "below_half", "above_half" or "undetermined".
     """
+    cells = Cells(ds)
     checked_names(ds, along, "along")
     if morphology not in CLASSES:
         raise InputError(f"morphology: {unknown('class', morphology, CLASSES)}")
@@ -103,16 +101,19 @@ def phase_boundaries(
             f"along: {along!r} has values that are not finite numbers, so nothing lies between "
             f"them; choose a numeric parameter, and pass {along!r} as `by`"
         )
-    names = other_axes(ds, along) if by is None else checked_names(ds, by, "by")
+    names = whole_axes(cells, along) if by is None else checked_names(ds, by, "by")
     if along in names:
         raise InputError(f"{along!r} is both `along` and in `by`; take it out of `by`")
-    cells = Cells(ds)
     hits = quantity_named(ds, morphology).of(ds, cells)
+    hits[pd.isna(cells.values(along))] = np.nan
     curves = cells.grouped(cells.table(names))
     points = cells.grouped(cells.table([*names, along]))
     # Both are sorted by `names` first, so each curve's points are one stretch of `points`.
     starts: Any = np.flatnonzero(~points.keys.duplicated(names))[1:] if names else []
-    columns = points.keys[along], points.count(hits == 1), points.count(np.isfinite(hits))
+    points.check(hits, "'morphology'")
+    weight = 1 / twins.design_effect(cells, points, names, hits)
+    successes, trials = (weight * points.count(each) for each in (hits == 1, np.isfinite(hits)))
+    columns = points.keys[along], successes, trials
     counts = zip(*(np.split(np.asarray(column), starts) for column in columns), strict=True)
     found = find_boundaries_of_many(list(counts)[: len(curves.keys)], log=is_log(ds, along))
     curve = np.repeat(np.arange(len(found)), [len(boundaries) for boundaries in found])

@@ -1,4 +1,7 @@
-"""Do branches end in a bulb or taper? The paper's test, and an estimate by run beside it."""
+"""The paper's test of tip against root, and an estimate by run beside it.
+
+The root is taken at a local minimum, so any rough branch has tip > root. `bulbs` tests for bulbs.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,22 +13,33 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from analysis.ensemble import samples
-from analysis.ensemble.runs import Cells, Groups, checked_names
+from analysis.ensemble.branches import (
+    branch_groups,
+    by_branch,
+    counted_runs,
+    in_paper_order,
+    mean_over_branches,
+    settings_of,
+)
+from analysis.ensemble.groups import Groups
+from analysis.ensemble.runs import Cells
 from analysis.ensemble.samples import Floats
+from analysis.ensemble.selections import is_from_a_study, per_run, require
 from analysis.settings import Settings
-
-_FEWEST_TO_TEST = 3
 
 
 def root_tip_table(
     ds: xr.Dataset, by: str | Sequence[str] | None = None, *, seed: int = 0
 ) -> pd.DataFrame:
-    """Tests tip − root, in canvas pixels, in each group of runs.
+    """The paper's test of tip − root, in canvas pixels, in each group of runs.
+
+    Roughness alone makes tip − root positive. To ask whether there are bulbs, use `bulb_table`.
 
     Args:
         ds: Runs, as a grid or a list. A run that a grid repeats counts once in each group.
         by: The parameters to group by: `type` by default, as in the paper, and `[]` for none.
-            Runs with C = 0 and C > 0 test opposite hypotheses and never share a group.
+            Runs with C = 0 and C > 0 test opposite hypotheses and never share a group. Nor do
+            twins, which differ only in their treatment.
         seed: Of the bootstrap.
 
     Returns:
@@ -40,48 +54,39 @@ def root_tip_table(
           `n_unbranched`, is `n_runs`. `n_short_branches` were too short to measure.
     """
     cells = Cells(ds)
-    if by is None:
-        by = ["type"] if "type" in ds.variables else []
-    names = checked_names(ds, by, "by")
-    limbal = cells.values("C") > 0 if "C" in ds.variables else False
-    groups = cells.grouped(cells.table(names).assign(limbal=limbal))
+    names, groups = branch_groups(cells, by)
     differences = branch_differences(ds, cells)
+    groups.check(differences, "tip − root")
     means = mean_over_branches(differences)
+    mean, low, high, p = samples.mean_test(means[groups.cell], groups.group, len(groups.keys), seed)
     table = groups.keys[names].assign(
         n_branches=sum(groups.count(np.isfinite(branch)) for branch in differences.T),
         n_runs=groups.count(np.isfinite(means)),
-        **_published_test(differences, groups, _settings(ds)),
+        **_published_test(differences, groups, settings_of(ds)),
         limbal=groups.keys["limbal"],
-        **_run_estimate(means, groups, seed),
+        run_mean=mean,
+        run_low=low,
+        run_high=high,
+        run_p=p,
+        run_p_holm=samples.holm(p),
         **_filter_counts(ds, cells, groups, differences),
     )
-    # The limbal groups come last, as in the paper.
-    return table.sort_values("limbal", kind="stable", ignore_index=True)
+    return in_paper_order(table)
 
 
 def branch_widths(ds: xr.Dataset, cells: Cells) -> tuple[Floats, Floats]:
     """Root and tip as (cell, branch); NaN unless the run passes the paper's filter."""
-    root, tip = (np.column_stack([cells.measured(name)]) for name in ("root", "tip"))
-    if "eligible" not in ds.variables:
-        return root, tip
-    eligible = (cells.measured("eligible") == 1)[:, None]
-    return np.where(eligible, root, np.nan), np.where(eligible, tip, np.nan)
+    require(ds, ["root", "tip"])
+    root, tip = by_branch(cells, "root"), by_branch(cells, "tip")
+    # No width is 0, unless `fillna` has put that in the place of a branch.
+    counted = counted_runs(cells)[:, None] & (root > 0)
+    return np.where(counted, root, np.nan), np.where(counted, tip, np.nan)
 
 
 def branch_differences(ds: xr.Dataset, cells: Cells) -> Floats:
     """Tip − root as (cell, branch); NaN unless the run passes the paper's filter."""
     root, tip = branch_widths(ds, cells)
     return tip - root
-
-
-def mean_over_branches(values: Floats) -> Floats:
-    """Each run's mean; NaN for a run without any value."""
-    with np.errstate(invalid="ignore"):
-        return np.asarray(np.nansum(values, axis=1) / np.isfinite(values).sum(axis=1))
-
-
-def _settings(ds: xr.Dataset) -> Settings:
-    return Settings.model_validate_json(ds.attrs.get("analysis", "{}"))
 
 
 def _published_test(differences: Floats, groups: Groups, settings: Settings) -> dict[str, Any]:
@@ -91,7 +96,7 @@ def _published_test(differences: Floats, groups: Groups, settings: Settings) -> 
     group = np.repeat(groups.group, differences.shape[1])
     for ids, rows in samples.by_size(differences[groups.cell].ravel(), group):
         testable = samples.has_spread(rows)
-        if rows.shape[1] < _FEWEST_TO_TEST or not testable.any():
+        if rows.shape[1] < samples.FEWEST_TO_TEST or not testable.any():
             continue
         ids, rows = ids[testable], rows[testable]
         effect[ids], size[ids] = samples.standardised_mean(rows), rows.shape[1]
@@ -107,43 +112,27 @@ def _published_test(differences: Floats, groups: Groups, settings: Settings) -> 
     }
 
 
-def _run_estimate(means: Floats, groups: Groups, seed: int) -> dict[str, Floats]:
-    mean, effect, size = np.full((3, len(groups.keys)), np.nan)
-    interval = np.full((len(groups.keys), 2), np.nan)
-    for ids, rows in samples.by_size(means[groups.cell], groups.group):
-        mean[ids] = rows.mean(axis=1)
-        testable = samples.has_spread(rows)
-        if rows.shape[1] < _FEWEST_TO_TEST or not testable.any():
-            continue
-        ids, rows = ids[testable], rows[testable]
-        effect[ids], size[ids] = samples.standardised_mean(rows), rows.shape[1]
-        if rows.shape[1] >= samples.FEWEST_TO_RESAMPLE:
-            interval[ids] = samples.bootstrap_interval(rows, seed)
-    p = 2 * stats.t.sf(np.abs(effect) * np.sqrt(size), size - 1)
-    return {
-        "run_mean": mean,
-        "run_low": interval[:, 0],
-        "run_high": interval[:, 1],
-        "run_p": p,
-        "run_p_holm": samples.holm(p),
-    }
-
-
 def _filter_counts(
     ds: xr.Dataset, cells: Cells, groups: Groups, differences: Floats
 ) -> dict[str, NDArray[Any]]:
     """Each removed run is counted under the first filter that it fails."""
 
-    def equals(name: str, value: object) -> NDArray[np.bool_]:
+    def equals(name: str, value: object, among: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        if among.any() and is_from_a_study(ds):
+            require(ds, [name], "to count the runs that the paper's filter removes")
         if name not in ds.variables:
             return np.zeros(len(cells.run), bool)
-        return np.asarray(cells.measured(name) == value)
+        per_run(ds, name)
+        return np.asarray(among & (cells.measured(name) == value))
 
-    ineligible = equals("eligible", 0)
+    eligible = counted_runs(cells)
+    ineligible = equals("eligible", 0, cells.done)
+    # Without `done`, a run that has no values may be unfinished or masked.
+    equals("done", 1, cells.done & ~eligible & ~ineligible)
     failed = {
         "n_unfinished": ~cells.done,
-        "n_geographic": ineligible & equals("paper_class", "geographic"),
-        "n_off_centre": ineligible & equals("centred", 0),
+        "n_geographic": equals("paper_class", "geographic", ineligible),
+        "n_off_centre": equals("centred", 0, ineligible),
         "n_central_radius": ineligible,
         "n_unbranched": np.isnan(differences).all(axis=1),
     }
@@ -152,6 +141,9 @@ def _filter_counts(
     for name, fails in failed.items():
         counts[name] = groups.count(left & fails)
         left &= ~fails
-    short = np.isnan(differences) & equals("eligible", 1)[:, None]
-    short &= cells.measured("branch_nodes") > 0 if "branch_nodes" in ds.variables else False
+    short = np.isnan(differences) & eligible[:, None]
+    if "branch_nodes" in ds.variables or (short.any() and is_from_a_study(ds)):
+        short &= by_branch(cells, "branch_nodes") > 0
+    else:
+        short[:] = False
     return counts | {"n_short_branches": np.sum([groups.count(branch) for branch in short.T], 0)}

@@ -1,6 +1,7 @@
 """A Dataset of runs, whether a grid or a list, as flat tables."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,64 +9,120 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from analysis.ensemble import model
+from analysis.ensemble.groups import Groups, codes
+from analysis.ensemble.selections import (
+    COUNTS,
+    WITHIN_A_RUN,
+    check_runs,
+    is_from_a_study,
+    lacks,
+    run_dims,
+    run_numbers,
+)
 from analysis.errors import InputError, unknown
-from analysis.variables import MEASUREMENTS
 
-_WITHIN_A_RUN = frozenset({"branch", "node", "frame", "step", "x", "y", "x_v", "y_v"})
-# Two runs hardly ever agree in all of these.
-_MARKS = ("type", "gamma", "C", "seed", "steps", "cells")
 _LABELS = ("case", "point", "block")
-_COUNTS = {"done", "steps", "cells", "last_growth"} | {
-    variable.name for variable in MEASUREMENTS if variable.dtype.startswith("int")
-}
 
 
 class Cells:
     """The cells of a Dataset that hold a run, in a row. A grid may hold one run in several cells.
 
+    A cell that `where` has masked, or that a join has left empty, holds none.
+
     Attributes:
-        run: Each cell's run number; its position where the Dataset does not number its runs.
+        dims: The dimensions that the cells span.
+        positions: Where the cells are along each of those.
+        run: Each cell's run number; numbered anew where the Dataset's own do not tell runs apart.
         done: Whether each cell's run is finished.
     """
 
     def __init__(self, ds: xr.Dataset) -> None:
-        self._ds = ds
-        self._dims = run_dims(ds)
-        shape = tuple(ds.sizes[dim] for dim in self._dims) or (1,)
-        if "run" in ds.variables:
-            # `run_dims` puts the dimensions that `run` lacks last.
-            own = ds["run"].values
-            numbers = own.ravel().repeat(np.prod(shape[own.ndim :], dtype=int))
-        else:
-            numbers = np.arange(np.prod(shape))
-        held = np.flatnonzero(numbers >= 0)
-        self._index = dict(zip(self._dims, np.unravel_index(held, shape), strict=False))
-        self.run: NDArray[np.int64] = numbers[held].astype(np.int64)
-        self.done: NDArray[np.bool_] = (
-            self.values("done") == 1 if "done" in ds.variables else np.ones(len(held), bool)
-        )
-        self._renumber_if_mixed()
+        self.ds, self.dims = ds, run_dims(ds)
+        check_runs(ds)
+        sizes = {dim: ds.sizes[dim] for dim in self.dims}
+
+        def flat(variable: xr.Variable) -> NDArray[Any]:
+            return variable.set_dims(sizes).values.ravel()
+
+        numbers = run_numbers(ds)
+        done = flat(ds.variables.get("done", xr.Variable((), 1)))
+        held = np.flatnonzero(pd.notna(done) & (True if numbers is None else flat(numbers) >= 0))
+        shape = tuple(sizes.values()) or (1,)
+        self.positions = dict(zip(self.dims, np.unravel_index(held, shape), strict=False))
+        self.done: NDArray[np.bool_] = done[held] == 1
+        self.run: NDArray[np.int64] = held.astype(np.int64)
+        if numbers is not None:
+            self.run = flat(numbers)[held].astype(np.int64)
+            self._renumber_if_mixed()
+        elif is_from_a_study(ds):
+            self.run = codes(self._identities())
 
     def _renumber_if_mixed(self) -> None:
         """Every store counts from 0, so in a Dataset joined from two a number is not one run."""
-        numbers, first, which = np.unique(self.run, return_index=True, return_inverse=True)
-        if len(numbers) == len(self.run):
+        numbers = len(pd.unique(self.run))
+        if numbers == len(self.run):
             return
-        marks = self.table(name for name in _MARKS if name in self._ds.variables)
-        firsts = marks.iloc[first[which]].reset_index(drop=True)
-        if ((marks != firsts) & marks.notna() & firsts.notna()).any(axis=None):
-            groups = marks.groupby([self.run, *marks.columns], dropna=False)
-            self.run = groups.ngroup().to_numpy(np.int64)
+        marks = self._identities()
+        if model.missing(self.ds):
+            outcomes = [name for name in ("steps", "cells") if name in scalars(self.ds)]
+            marks = marks.assign(run=self.run, **self.table(outcomes))
+        if codes(marks.assign(run=self.run)).max() >= numbers:
+            self.run = codes(marks)
+
+    def _identities(self) -> pd.DataFrame:
+        """The model's parameters that vary, each missing where it cannot change the lesion."""
+        return self.effective(name for name in varying(self.ds) if name in model.PARAMETERS)
+
+    def effective(self, names: Iterable[str]) -> pd.DataFrame:
+        """Like `table`, but a value is missing where it cannot change the lesion."""
+        table = self.table(names)
+        for name in table.columns.intersection(model.OPTIONAL):
+            table[name] = table[name].mask(self._without_effect[name])
+        return table
+
+    @cached_property
+    def _without_effect(self) -> dict[str, NDArray[np.bool_]]:
+        known = {name: self.values(name) for name in model.DECIDING if name in self.ds.variables}
+        return model.without_effect(known, len(self.run))
+
+    @cached_property
+    def family(self) -> NDArray[np.int64]:
+        """A number that twins share: runs that differ only in their treatment, not in noise."""
+        varied = set(varying(self.ds))
+        if not varied.intersection(model.TREATMENT):
+            if int(self.ds.attrs.get("format_version", 1)) > 1:
+                self.require_told_apart(model.TREATMENT, "to tell treated twins from other runs")
+            return self.run
+        self.require_told_apart(model.PARAMETERS, "to tell treated twins from other runs")
+        return self._codes(varied.difference(model.TREATMENT))
+
+    def require_told_apart(self, names: Sequence[str], purpose: str) -> None:
+        """Refuses where runs may differ in one of these parameters, and it has been dropped."""
+        lost = [name for name in model.missing(self.ds) if name in names]
+        if not lost or not len(self.run) or not is_from_a_study(self.ds):
+            return
+        if bare := [name for name in lost if self.ds.sizes.get(name, 1) > 1]:
+            raise lacks(bare, purpose)
+        alike = self._codes(varying(self.ds))
+        if len(pd.unique(self.run)) > len(pd.unique(alike)):
+            raise lacks(lost, purpose)
+
+    def _codes(self, names: Iterable[str]) -> NDArray[np.int64]:
+        """Equal for cells that agree in the named parameters, and along each bare axis."""
+        bare = {dim: self.positions[dim] for dim in model.missing(self.ds) if dim in self.dims}
+        return codes(self.effective(sorted(names)).assign(**bare))
 
     def values(self, name: str) -> NDArray[Any]:
         """One value per cell, or one row of branches per cell."""
-        if name not in self._ds.variables and name not in self._dims:
-            raise InputError(f"the Dataset has no variable {name!r}; keep it when selecting")
-        variable = self._ds[name].variable.transpose(*self._dims, ..., missing_dims="ignore")
+        if name not in self.ds.variables and (name not in self.dims or name in model.PARAMETERS):
+            raise lacks([name])
+        variable = self.ds.variables[name] if name in self.ds.variables else self.ds[name].variable
+        variable = variable.transpose(*self.dims, ..., missing_dims="ignore")
         values = variable.values
         if values.dtype.kind in "UT":
             values = values.astype(object)
-        index = tuple(self._index[dim] for dim in self._dims if dim in variable.dims)
+        index = tuple(self.positions[dim] for dim in self.dims if dim in variable.dims)
         picked = values[index] if index else np.broadcast_to(values, (len(self.run), *values.shape))
         return np.asarray(picked)
 
@@ -79,60 +136,22 @@ class Cells:
 
     def index(self, cell: int) -> dict[str, int]:
         """Where a cell is in the Dataset, for `isel`."""
-        return {dim: int(positions[cell]) for dim, positions in self._index.items()}
+        return {dim: int(positions[cell]) for dim, positions in self.positions.items()}
 
     def only(self, kept: NDArray[np.bool_]) -> xr.Dataset:
         """The grid, of the same shape, with no run in the cells that are not marked in `kept`."""
-        numbers = np.full([self._ds.sizes[dim] for dim in self._dims], -1)
+        numbers = np.full([self.ds.sizes[dim] for dim in self.dims], -1)
         runs = np.where(kept, self.run, -1)
-        numbers[tuple(self._index.values())] = runs if self._dims else runs.max(initial=-1)
-        return self._ds.assign_coords(run=(self._dims, numbers))
+        numbers[tuple(self.positions.values())] = runs if self.dims else runs.max(initial=-1)
+        return self.ds.assign_coords(run=(self.dims, numbers))
 
-    def grouped(self, keys: pd.DataFrame) -> "Groups":
+    def grouped(self, keys: pd.DataFrame) -> Groups:
         """Groups cells by the rows of `keys`, keeping each run once in each group that has it."""
-        if len(keys.columns):
-            group = keys.groupby(list(keys.columns), dropna=False).ngroup().to_numpy(np.int64)
-        else:
-            group = np.zeros(len(self.run), np.int64)
-        _, cell = np.unique(group * (self.run.max(initial=0) + 1) + self.run, return_index=True)
-        _, first = np.unique(group, return_index=True)
-        return Groups(keys.iloc[first].reset_index(drop=True), cell, group[cell])
+        return Groups(keys, self.run, self.done)
 
     def table(self, names: Iterable[str]) -> pd.DataFrame:
         """The named coordinates, one row per cell."""
         return pd.DataFrame({name: self.values(name) for name in names}, index=range(len(self.run)))
-
-
-class Groups:
-    """Runs sorted into groups.
-
-    Attributes:
-        keys: One row per group, sorted.
-        cell: For each member, its position among the `Cells`.
-        group: For each member, its row in `keys`; ascending.
-    """
-
-    def __init__(self, keys: pd.DataFrame, cell: NDArray[np.intp], group: NDArray[np.int64]):
-        self.keys, self.cell, self.group = keys, cell, group
-
-    def count(self, where: NDArray[np.bool_]) -> NDArray[np.intp]:
-        """How many members of each group are among the cells marked in `where`."""
-        return np.bincount(self.group[where[self.cell]], minlength=len(self.keys))
-
-    def sizes(self) -> NDArray[np.intp]:
-        """How many members each group has."""
-        return np.bincount(self.group, minlength=len(self.keys))
-
-
-def run_dims(ds: xr.Dataset) -> tuple[str, ...]:
-    """The dimensions that tell runs apart."""
-    if not isinstance(ds, xr.Dataset):
-        raise InputError(
-            f"expected a Dataset from study.open_study or study.open_runs, not {type(ds).__name__}"
-        )
-    first = ds["run"].dims if "run" in ds.variables else ()
-    rest = ds["done"].dims if "done" in ds.variables else ds.dims
-    return tuple(str(dim) for dim in dict.fromkeys([*first, *rest]) if dim not in _WITHIN_A_RUN)
 
 
 def parameters(ds: xr.Dataset) -> list[str]:
@@ -140,32 +159,47 @@ def parameters(ds: xr.Dataset) -> list[str]:
     dims = set(run_dims(ds))
     per_run = [
         str(name)
-        for name, coordinate in ds.coords.items()
-        if set(coordinate.dims) <= dims and name not in {"run", *_LABELS, *_WITHIN_A_RUN}
+        for name in (*ds.coords, *ds.data_vars)
+        if set(ds.variables[name].dims) <= dims and name not in {"run", *_LABELS, *WITHIN_A_RUN}
     ]
-    return [name for name in per_run if ds[name].attrs.get("role") == "parameter"] or per_run
+    named = [name for name in per_run if name in model.PARAMETERS]
+    # Arithmetic hands a parameter's mark on to its result, so the names go first if all are there.
+    if not model.missing(ds):
+        return named
+    coordinates = [name for name in per_run if name in ds.coords]
+    marked = {name for name in coordinates if ds.variables[name].attrs.get("role") == "parameter"}
+    if not marked and not is_from_a_study(ds):
+        return coordinates
+    return [name for name in per_run if name in marked or name in named]
+
+
+def distinct_values(ds: xr.Dataset, name: str) -> NDArray[Any]:
+    """A variable's values in order, each once. The gaps that a join leaves are none."""
+    return np.asarray(pd.factorize(ds[name].values.ravel(), sort=True)[1])
 
 
 def varying(ds: xr.Dataset) -> list[str]:
     """The names of the parameters that take more than one value, `seed` among them."""
-    return [name for name in parameters(ds) if len(pd.unique(ds[name].values.ravel())) > 1]
+    several = [name for name in parameters(ds) if ds.variables[name].size > 1]
+    return [name for name in several if len(distinct_values(ds, name)) > 1]
 
 
 def scalars(ds: xr.Dataset) -> list[str]:
     """The names of the variables that hold one value per run."""
     dims = set(run_dims(ds))
-    return [str(name) for name, variable in ds.data_vars.items() if set(variable.dims) <= dims]
+    return [str(name) for name in ds.data_vars if set(ds.variables[name].dims) <= dims]
 
 
 def checked_names(ds: xr.Dataset, names: str | Sequence[str], argument: str) -> list[str]:
     """`names` as a list without repeats, each of them something that runs can be grouped by."""
     wanted = list(dict.fromkeys([names] if isinstance(names, str) else names))
-    labels = [name for name in _LABELS if name in ds.variables or name in ds.dims]
-    allowed = [*parameters(ds), *labels]
-    per_run = {*allowed, *scalars(ds), *run_dims(ds)}
+    dims = run_dims(ds)
     for name in wanted:
-        added = name in ds.coords and set(ds[name].dims) <= set(run_dims(ds))
-        if name not in per_run and not added:
+        if name in model.missing(ds) and is_from_a_study(ds):
+            raise lacks([name], f"for `{argument}`")
+        if name not in dims and not (name in ds.variables and set(ds[name].dims) <= set(dims)):
+            labels = [label for label in _LABELS if label in ds.variables or label in ds.dims]
+            allowed = [*parameters(ds), *labels]
             raise InputError(f"{argument}: {unknown('parameter', name, allowed)}")
     return wanted
 
@@ -185,7 +219,7 @@ def run_table(ds: xr.Dataset) -> pd.DataFrame:
     over_branches = [
         str(name)
         for name, variable in ds.data_vars.items()
-        if _WITHIN_A_RUN.intersection(variable.dims) == {"branch"}
+        if set(variable.dims).difference(cells.dims) == {"branch"}
     ]
     for name in [*scalars(ds), *over_branches]:
         if name in columns:
@@ -193,6 +227,6 @@ def run_table(ds: xr.Dataset) -> pd.DataFrame:
         values = cells.values(name) if name == "failure" else cells.measured(name)
         parts = {f"{name}_{k}": v for k, v in enumerate(values.T)} if values.ndim > 1 else None
         for column, part in (parts if parts is not None else {name: values}).items():
-            columns[column] = pd.array(part, dtype="Int64") if name in _COUNTS else part
+            columns[column] = pd.array(part, dtype="Int64") if name in COUNTS else part
     _, first = np.unique(cells.run, return_index=True)
     return pd.DataFrame(columns).iloc[first].reset_index(drop=True)

@@ -17,8 +17,9 @@ Floats = NDArray[np.float64]
 CONFIDENCE = 0.95
 _TAILS = np.array([(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
 _RESAMPLES = 1999
+FEWEST_TO_TEST = 3
 # With fewer values, too many resamples repeat a single one and have no spread.
-FEWEST_TO_RESAMPLE = 5
+_FEWEST_TO_RESAMPLE = 5
 _MOST_TO_RESAMPLE = 300
 _ROWS_AT_ONCE = 500
 # SciPy enumerates the signs of samples with ties up to this size, and of others up to the next.
@@ -86,6 +87,22 @@ def t_test_power(effect: Floats, size: NDArray[Any], level: float) -> Floats:
     """The power of the one-sided t-test, for an effect size that is positive on the tested side."""
     critical = stats.t.isf(level, size - 1)
     return np.asarray(stats.nct.sf(critical, size - 1, effect * np.sqrt(size)))
+
+
+def mean_test(values: Floats, group: NDArray[Any], groups: int, seed: int) -> Floats:
+    """Each group's mean, the two ends of its bootstrap interval, and the two-sided t-test's p."""
+    mean, effect, size = np.full((3, groups), np.nan)
+    interval = np.full((groups, 2), np.nan)
+    for ids, rows in by_size(values, group):
+        mean[ids] = rows.mean(axis=1)
+        testable = has_spread(rows)
+        if rows.shape[1] < FEWEST_TO_TEST or not testable.any():
+            continue
+        ids, rows = ids[testable], rows[testable]
+        effect[ids], size[ids] = standardised_mean(rows), rows.shape[1]
+        if rows.shape[1] >= _FEWEST_TO_RESAMPLE:
+            interval[ids] = bootstrap_interval(rows, seed)
+    return np.array([mean, *interval.T, 2 * stats.t.sf(np.abs(effect) * np.sqrt(size), size - 1)])
 
 
 def bootstrap_interval(rows: Floats, seed: int) -> Floats:

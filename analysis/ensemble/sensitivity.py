@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from analysis.ensemble.axes import other_axes
+from analysis.ensemble.axes import whole_axes
 from analysis.ensemble.correlations import rank_correlations
 from analysis.ensemble.quantities import number_named
 from analysis.ensemble.runs import Cells, checked_names
@@ -27,7 +27,7 @@ def sobol_indices(ds: xr.Dataset, *, quantity: str = "dendritic", seed: int = 0)
 
     Args:
         ds: The grid of a sensitivity design.
-        quantity: A class, for whether a run is of it; a descriptor; or "tip_minus_root".
+        quantity: A class, for whether a run is of it; or a number, as in `phase_table`.
         seed: Of the bootstrap.
 
     Returns:
@@ -38,18 +38,29 @@ def sobol_indices(ds: xr.Dataset, *, quantity: str = "dendritic", seed: int = 0)
         `n_dropped` were not, because one of their runs has no value.
     """
     cells = Cells(ds)
-    if "block" not in ds.coords or "point" not in ds.coords:
+    if "block" not in ds.variables or "point" not in ds.variables:
         raise InputError(
             "Sobol indices need a sweep with a sensitivity design, opened with study.open_study; "
             "this Dataset has no `block` and `point` coordinates"
         )
     asked = number_named(ds, quantity)
-    blocks = dict.fromkeys(ds["block"].values.ravel().tolist())
+    blocks = pd.unique(cells.values("block")).tolist()
     sampled = checked_names(ds, [name for name in blocks if name not in ("A", "B")], "block")
-    axes = [name for name in other_axes(ds, "block") if name not in sampled]
-    runs = cells.table([*axes, "block", "point"]).assign(
-        seed=cells.values("seed") if "seed" in ds.variables else 0, value=asked.of(ds, cells)
-    )
+    if len(blocks) != len(sampled) + 2 or not sampled:
+        raise InputError(
+            "Sobol indices need the `block`s 'A', 'B' and that of a parameter; select by `point`"
+        )
+    axes = [name for name in whole_axes(cells, "block") if name not in sampled]
+    seeds = cells.values("seed") if "seed" in ds.variables else cells.positions.get("seed", 0)
+    places = cells.table([*axes, "block", "point"]).assign(seed=seeds)
+    groups, values = cells.grouped(places), asked.of(ds, cells)
+    groups.check(values, repr(quantity))
+    if len(groups.cell) > len(groups.keys):
+        raise InputError(
+            "several runs have one `block`, `point` and `seed`; analyse one design at a time, "
+            "with all of its coordinates"
+        )
+    runs = groups.keys.assign(value=values[groups.cell])
     tables = []
     for key, part in runs.groupby(axes) if axes else [((), runs)]:
         columns = dict(zip(axes, key, strict=True)) | {"parameter": sampled}

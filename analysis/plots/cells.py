@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 from analysis.ensemble.axes import is_log, is_numeric, is_sampled
 from analysis.ensemble.phases import phase_boundaries, phase_table
 from analysis.ensemble.quantities import Quantity, quantity_named
+from analysis.ensemble.runs import distinct_values
 from analysis.ensemble.samples import Floats
+from analysis.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Axis:
     @classmethod
     def of(cls, ds: xr.Dataset, name: str) -> "Axis":
         """The axis of a parameter, with its distinct values sorted."""
-        values = np.unique(ds[name].values)
+        values = distinct_values(ds, name)
         units = ds[name].attrs.get("units")
         label = f"{name} ({units})" if units else name
         if len(values) == 1 or not is_numeric(ds, name):
@@ -97,6 +99,10 @@ def lay_out(
 ) -> Diagram:
     """Places the cells of `phase_table`, and the boundaries along the first numeric axis."""
     cells = phase_table(ds, x, y, quantity=quantity)
+    cells = cells.dropna(subset=[x] if y is None else [x, y], ignore_index=True)
+    if cells.empty:
+        empty = "".join(f", and nothing along {dim!r}" for dim, n in ds.sizes.items() if not n)
+        raise InputError(f"the selection has no run to draw{empty}; select more widely")
     asked = quantity_named(ds, quantity)
     across, up = Axis.of(ds, x), Axis.of(ds, y) if y is not None else None
     cells["x_at"], cells["left"], cells["right"] = _places(across, cells)
@@ -161,7 +167,7 @@ def _boundaries(
         phase_boundaries(ds, along.name, morphology=name, by=by).assign(morphology=name)
         for name in classes
     ]
-    table = pd.concat(found, ignore_index=True).dropna(subset="estimate")
+    table = pd.concat(found, ignore_index=True).dropna(subset=["estimate", *by])
     # Where one class gives way straight to another, both have the same boundary.
     table = table.drop_duplicates([*by, "estimate"], keep="last", ignore_index=True)
     first, last = along.edges()[[0, -1]]

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from bokeh.models import HoverTool
 
+from analysis.ensemble.quantities import SWELLING
 from analysis.plots import palette
 from analysis.plots.cells import Axis, Diagram, lay_out, value_text
 
@@ -136,7 +137,7 @@ def _coloured_cells(diagram: Diagram, cells: pd.DataFrame) -> list[Any]:
             "cmap": palette.COLOUR_MAPS[diagram.quantity.kind],
             "clim": diagram.limits(),
         }
-        bar = "← taper    bulb →" if diagram.quantity.kind == "signed" else ""
+        bar = "← taper    bulb →" if diagram.quantity.name == SWELLING else ""
         layers.append(
             layer(filled, color="value", colorbar=True, clabel=bar, show_legend=False, **colours)
         )
