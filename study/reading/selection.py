@@ -76,11 +76,7 @@ def _conditions(where: str, place: Place) -> dict[str, Any]:
 def _value(name: str, text: str, place: Place) -> Any:
     if name in _LABELS:
         return whole(text, place, least=0)
-    try:
-        raw = json.loads(text) if name == "foci" else text
-    except ValueError:
-        raw = text
-    return parameter(name, raw, place)
+    return parameter(name, text, place)
 
 
 def _fits(runs: pd.DataFrame, name: str, value: Any) -> NDArray[np.bool_]:

@@ -13,13 +13,14 @@ from pydantic import BaseModel, Field
 from analysis.errors import unknown
 from analysis.settings import Settings
 from study import examples
+from study.design.rounding import warn_of_long_decimals
 from study.design.runs import FIELDS
 from study.design.sweep import Sweep
 from study.errors import StudyError
 from study.spec import syntax, values
 from study.spec.place import Place, shown, spelled
 from study.spec.sweeps import DESIGNS, Context, draft_sweep, entries
-from study.spec.text import read_text
+from study.spec.text import NOT_UTF_8, UNREADABLE, read_text
 from study.store.schema import Geometry
 
 MOST_BYTES = 1_000_000
@@ -111,7 +112,12 @@ def read_spec(source: SpecSource) -> Contents:
         context.notices.append(f"This is the bundled example {source}, not {path.name} here.")
     text = read_text(path, MOST_BYTES, context.notices)
     place = Place(os.fspath(source))
-    return _validated(syntax.parse(text, place, path.suffix), place, text, context)
+    try:
+        return _validated(syntax.parse(text, place, path.suffix), place, text, context)
+    except StudyError as error:
+        if guess := next((each for each in context.notices if NOT_UTF_8 in each), None):
+            raise StudyError(f"{error}. {guess} If that is the cause, save it as UTF-8") from None
+        raise
 
 
 def _find(path: Path) -> Path:
@@ -138,7 +144,7 @@ def _validated(raw: object, place: Place, text: str | None, context: Context) ->
         for name, (table, here) in _sweep_tables(tables.get("sweeps"), place).items()
     }
     sweeps = {name: build() for name, build in drafts.items()}
-    return Contents(
+    contents = Contents(
         name=_name(tables.get("name", Path(place.file).stem if text else "study"), place / "name"),
         file=place.file,
         text=text or json.dumps(raw, default=_plain, indent=1),
@@ -147,6 +153,8 @@ def _validated(raw: object, place: Place, text: str | None, context: Context) ->
         settings=values.settings(Settings, tables.get("analysis"), place / "analysis"),
         notices=context.notices,
     )
+    warn_of_long_decimals(sweeps.values(), place.file)
+    return contents
 
 
 def _plain(value: Any) -> Any:
@@ -156,9 +164,12 @@ def _plain(value: Any) -> Any:
 
 
 def _name(raw: object, place: Place) -> str:
+    raw = values.scalar(raw)
     name = str(raw).strip() if isinstance(raw, str | int | float) else ""
     if not 0 < len(name) <= 200:
         raise place.error(f"expected a name of 1 to 200 characters, not {shown(raw)}")
+    if UNREADABLE in name:
+        raise place.error(f"the name {shown(name)} has characters that cannot be read")
     return name
 
 

@@ -4,6 +4,7 @@ import json
 import math
 import re
 import unicodedata
+from contextlib import suppress
 from functools import cache
 from typing import Annotated, Any, TypeVar, get_args
 
@@ -30,8 +31,14 @@ def is_list(raw: object) -> bool:
     return isinstance(raw, list | tuple | range) or (hasattr(raw, "__array__") and np.ndim(raw) > 0)
 
 
+def scalar(raw: object) -> object:
+    """What a 0-d array holds, such as a coordinate that was selected; anything else as it is."""
+    return np.asarray(raw)[()] if hasattr(raw, "__array__") and np.ndim(raw) == 0 else raw
+
+
 def number(raw: object, place: Place) -> int | float:
     """A finite number, perhaps quoted. Whole numbers stay exact."""
+    raw = scalar(raw)
     value = _from_text(raw, place) if isinstance(raw, str) else raw
     if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
         raise place.error(f"expected a number, not {shown(raw)}")
@@ -70,6 +77,7 @@ def whole(raw: object, place: Place, least: int | None = None) -> int:
 
 def parameter(name: str, raw: object, place: Place) -> Any:
     """One value of a model parameter, as a column of runs holds it."""
+    raw = scalar(raw)
     if name == "foci":
         return _foci(raw, place)
     if name == "type" and isinstance(raw, str):
@@ -85,6 +93,9 @@ def parameter(name: str, raw: object, place: Place) -> Any:
 
 
 def _foci(raw: Any, place: Place) -> str:
+    if isinstance(raw, str):
+        with suppress(ValueError, RecursionError):
+            raw = json.loads(raw)
     cells = [raw] if is_list(raw) and len(raw) == 2 and not is_list(raw[0]) else raw
     if not is_list(cells) or not len(cells) or not all(is_list(c) and len(c) == 2 for c in cells):
         raise place.error(
