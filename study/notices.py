@@ -1,11 +1,13 @@
 """What a study says while it works. Users' text is never read as markup."""
 
 import sys
+from contextlib import suppress
 
 
 def notice(text: str) -> None:
-    """One message on stderr."""
-    print(printable(text), file=sys.stderr, flush=True)
+    """One message on stderr. A study does not stop because nobody reads it any more."""
+    with suppress(OSError):
+        print(printable(text), file=sys.stderr, flush=True)
 
 
 def printable(text: str) -> str:

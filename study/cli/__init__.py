@@ -2,15 +2,15 @@
 
 import atexit
 import gc
-import io
-import os
 import signal
 import sys
+import warnings
 from importlib import import_module
 
 from cyclopts import App, CycloptsError, Parameter
 
 from analysis.errors import InputError
+from study.cli.streams import lasting_streams
 from study.installation import version
 from study.notices import notice
 
@@ -38,9 +38,12 @@ def main(arguments: list[str] | None = None) -> int:
     # A dropped login must cancel a study's jobs too, unless nohup says to go on.
     if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
         signal.signal(signal.SIGHUP, signal.default_int_handler)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # A Windows code page lacks such characters as the minus sign.
-        sys.stdout.reconfigure(errors="replace")
+    with lasting_streams(), warnings.catch_warnings():
+        warnings.showwarning = lambda message, *where, **more: notice(f"Warning: {message}")
+        return _status_of(arguments)
+
+
+def _status_of(arguments: list[str] | None) -> int:
     try:
         function, bound, _ = _app().parse_args(arguments, print_error=False, exit_on_error=False)
         status = function(*bound.args, **bound.kwargs)
@@ -51,10 +54,6 @@ def main(arguments: list[str] | None = None) -> int:
     except InputError as error:
         notice(f"Error: {error}")
         return BAD_INPUT
-    except BrokenPipeError:
-        # Whoever read the results, such as `head`, has seen enough.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
     except OSError as error:
         notice(f"Error: {error}")
         return FAULT
