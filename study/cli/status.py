@@ -13,7 +13,8 @@ def status(store: str, /, *, verify: bool = False, json: bool = False) -> int:
 
     Args:
         store: The study's path or URL.
-        verify: Check every checksum, and mark damaged runs for the next run.
+        verify: Check every checksum, and mark damaged runs for the next run. A store that
+            cannot be written is only checked.
         json: Print JSON.
     """
     from study.reading.condition import condition
@@ -47,7 +48,12 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
         yield f"Damaged: run {each['run']} ({each['parameters']}): {', '.join(each['variables'])}"
     for note in found.get("repairs", []):
         yield f"Damaged: {note}"
-    if found.get("damaged"):
+    if found.get("read_only") and (found["damaged"] or found["repairs"]):
+        yield (
+            "The store cannot be written, so it is left as it was: the counts and repairs above "
+            "are what `keratitis status --verify` makes of a copy that can."
+        )
+    elif found.get("damaged"):
         yield "The next `keratitis run` makes the damaged runs again."
     elif found.get("repairs") == []:
         yield "Every checksum holds."

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from sims.parameters import Parameters, without_effect
@@ -55,6 +54,8 @@ def canonical(values: Columns) -> Columns:
 
 def labels(columns: Sequence[NDArray[Any]]) -> Numbers:
     """Numbers equal rows alike, from 0 in order of first appearance."""
+    import pandas as pd
+
     label = np.zeros(len(columns[0]), np.int64)
     for column in columns:
         codes, distinct = pd.factorize(column, use_na_sentinel=False)

@@ -60,6 +60,14 @@ class Sweep:
         """How many cells hold a run."""
         return math.prod(self.sizes.values()) if self.picked is None else len(self.picked)
 
+    def varies(self, name: str) -> bool:
+        """Whether the parameter was given a range or several values."""
+        return name in self.log or len(set((self.axes | self.cases).get(name, ()))) > 1
+
+    def samples(self, name: str) -> bool:
+        """Whether the parameter's values were drawn from a range."""
+        return self.design in ("sample", "sensitivity") and name in self.cases
+
     def coordinates(self) -> Columns:
         """Every parameter and label, shaped to broadcast over the grid."""
         dims = list(self.sizes)

@@ -8,7 +8,7 @@ import numpy as np
 from study.design.runs import Numbers, describe, rows
 from study.errors import DamageError
 from study.store import lock
-from study.store.location import Location
+from study.store.files import Draft, Location
 from study.store.schema import PLANNED
 from study.store.snapshot import Snapshot, read_snapshot
 from study.store.verification import Findings
@@ -19,7 +19,7 @@ def condition(location: Location, findings: Findings | None) -> dict[str, Any]:
 
     A run is `withdrawn` if it was never made and no sweep asks for it any more.
     """
-    stored = read_snapshot(location)
+    stored = read_snapshot(findings.location if findings else location)
     sweeps = {}
     for name in stored.header.sweeps:
         with suppress(*([DamageError] if findings else [])):
@@ -37,7 +37,11 @@ def condition(location: Location, findings: Findings | None) -> dict[str, Any]:
         "failures": _named(stored, failures, "reason"),
         "writer": next((lock.describe(h) for h in holders if lock.is_alive(h) is not False), None),
     } | (
-        {"damaged": _named(stored, findings.runs, "variables"), "repairs": findings.notes}
+        {
+            "damaged": _named(stored, findings.runs, "variables"),
+            "repairs": findings.notes,
+            "read_only": isinstance(findings.location, Draft),
+        }
         if findings
         else {}
     )

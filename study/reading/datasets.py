@@ -1,5 +1,6 @@
 """A snapshot of a store as xarray Datasets: along `run`, or as a sweep's grid."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,10 @@ from numpy.typing import NDArray
 from analysis.variables import Variable
 from study.design.runs import Numbers
 from study.design.sweep import Sweep
+from study.errors import DamageError
 from study.reading.lazy import lazy_array
 from study.store import schema
+from study.store.origin import Origin
 from study.store.snapshot import Snapshot
 
 _LABELS = {
@@ -21,12 +24,32 @@ _LABELS = {
 
 
 def run_list(stored: Snapshot) -> xr.Dataset:
-    """Every run ever requested."""
+    """Every run ever requested. What the sweeps agree on about an axis holds for the list too."""
+    sweeps = []
+    for name in stored.header.sweeps:
+        try:
+            sweeps.append(stored.sweep(name))
+        except DamageError as error:
+            warnings.warn(f"{error}. Until then its axes count as linear", stacklevel=3)
     coordinates = {
-        variable.name: ("run", stored.columns[variable.name], schema.attributes(variable))
+        variable.name: ("run", stored.columns[variable.name], _attributes(variable, sweeps))
         for variable in schema.PARAMETERS
     }
-    return _dataset(stored, ("run",), np.arange(stored.header.runs), coordinates)
+    found = _dataset(stored, ("run",), np.arange(stored.header.runs), coordinates)
+    designs = {sweep.design for sweep in sweeps}
+    return found.assign_attrs(design=designs.pop()) if len(designs) == 1 else found
+
+
+def _attributes(parameter: Variable, sweeps: list[Sweep]) -> dict[str, Any]:
+    """With how the parameter's values were spaced, in each of the sweeps that varies it."""
+    name = parameter.name
+    found: dict[str, Any] = schema.attributes(parameter)
+    varying = [sweep for sweep in sweeps if sweep.varies(name)]
+    if varying and all(name in sweep.log for sweep in varying):
+        found["scale"] = "log"
+    if varying and all(sweep.samples(name) for sweep in varying):
+        found["sampled"] = 1
+    return found
 
 
 def grid(stored: Snapshot, name: str) -> xr.Dataset:
@@ -42,7 +65,7 @@ def grid(stored: Snapshot, name: str) -> xr.Dataset:
 
 def _coordinates(sweep: Sweep) -> dict[str, Any]:
     attributes = {name: {"long_name": meaning} for name, meaning in _LABELS.items()}
-    attributes |= {variable.name: schema.attributes(variable) for variable in schema.PARAMETERS}
+    attributes |= {variable.name: _attributes(variable, [sweep]) for variable in schema.PARAMETERS}
     values = sweep.coordinates()
     coordinates: dict[str, Any] = {}
     if sweep.cases:
@@ -52,15 +75,14 @@ def _coordinates(sweep: Sweep) -> dict[str, Any]:
         lengths = zip(sweep.sizes, values[name].shape, strict=True)
         dims = [dim for dim, length in lengths if length > 1 or dim == own]
         shaped = values[name].reshape([sweep.sizes[dim] for dim in dims])
-        scale = {"scale": "log"} if name in sweep.log else {}
-        coordinates[name] = (dims, shaped, attributes[name] | scale)
+        coordinates[name] = (dims, shaped, attributes[name])
     return coordinates
 
 
 def _dataset(
     stored: Snapshot, dims: tuple[str, ...], numbers: Numbers, coordinates: dict[str, Any]
 ) -> xr.Dataset:
-    header = stored.header
+    header, origin = stored.header, Origin.of(stored)
     done = (numbers >= 0) & stored.done[numbers]
     finished = np.where(done, numbers, -1)
     failure = np.array(stored.columns["failure"][numbers], object)
@@ -71,7 +93,7 @@ def _dataset(
         if variable.name in special:
             values = special[variable.name]
         elif variable in (*schema.IMAGES, schema.PROFILE):
-            values = lazy_array(stored, variable, finished)
+            values = lazy_array(stored, origin, variable, finished)
         elif variable in (*schema.OUTCOMES, *schema.MEASURED):
             values = _decoded(variable, stored.columns[variable.name], finished)
         else:
@@ -83,7 +105,11 @@ def _dataset(
         for each in (*schema.POSITIONS, *schema.INDICES)
         if each.name in positions
     }
-    return xr.Dataset(variables, coordinates, header.attributes())
+    found = xr.Dataset(variables, coordinates, header.attributes())
+    # xarray keeps this key through selections, and leaves it out of comparisons and saved files.
+    for each in found.variables.values():
+        each.encoding["source"] = origin
+    return found
 
 
 def _decoded(variable: Variable, column: NDArray[Any], finished: Numbers) -> NDArray[Any]:

@@ -10,18 +10,16 @@ from numpy.typing import NDArray
 
 from analysis.variables import Variable
 from study.design.runs import Numbers
-from study.errors import StudyError
 from study.store import schema
-from study.store.header import measure_alike
-from study.store.profiles import read_profiles
-from study.store.snapshot import Snapshot, open_arrays
+from study.store.origin import Origin
+from study.store.snapshot import Snapshot
 
 _CHUNK_VALUES = 1_000_000
 
 
-def lazy_array(stored: Snapshot, variable: Variable, numbers: Numbers) -> Any:
+def lazy_array(stored: Snapshot, origin: Origin, variable: Variable, numbers: Numbers) -> Any:
     """The variable for each entry of `numbers`; NaN where that is -1."""
-    source = _ByRun(stored, variable, numbers)
+    source = _ByRun(stored, origin, variable, numbers)
     within_a_run = source.shape[numbers.ndim :]
     room, chunks = _CHUNK_VALUES // math.prod(within_a_run), list(within_a_run)
     for length in reversed(numbers.shape):
@@ -38,9 +36,10 @@ def lazy_array(stored: Snapshot, variable: Variable, numbers: Numbers) -> Any:
 class _ByRun:
     """An array that reads only the runs that are asked for."""
 
-    def __init__(self, stored: Snapshot, variable: Variable, numbers: Numbers) -> None:
-        self._arrays, self._variable, self._numbers = stored.arrays, variable, numbers
-        self._analysis = stored.header.analysis
+    def __init__(
+        self, stored: Snapshot, origin: Origin, variable: Variable, numbers: Numbers
+    ) -> None:
+        self._origin, self._variable, self._numbers = origin, variable, numbers
         is_profile = variable is schema.PROFILE
         self._branch_nodes = stored.columns["branch_nodes"] if is_profile else None
         self.shape = (*numbers.shape, *(stored.header.sizes[dim] for dim in variable.dims))
@@ -57,16 +56,10 @@ class _ByRun:
         held = np.flatnonzero(numbers >= 0)
         runs = numbers.ravel()[held]
         if self._branch_nodes is not None:
-            values[held] = self._profiles(runs, self._branch_nodes[runs])[:, *within]
+            values[held] = self._origin.profiles(runs, self._branch_nodes[runs])[:, *within]
         else:
             for row, run in zip(held, runs.tolist(), strict=True):
-                values[row] = self._arrays.read(self._variable.name, run)[within]
+                values[row] = self._origin.read(self._variable.name, run)[within]
             if schema.is_masked(self._variable):
                 values[values < 0] = np.nan
         return values.reshape(numbers.shape + shape)
-
-    def _profiles(self, runs: Numbers, branch_nodes: NDArray[Any]) -> NDArray[np.float64]:
-        location = self._arrays.location
-        if not measure_alike(open_arrays(location)[0].analysis, self._analysis):
-            raise StudyError(f"{location}: was re-measured after it was opened. Open it again")
-        return read_profiles(self._arrays, runs, branch_nodes)

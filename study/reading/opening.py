@@ -6,13 +6,14 @@ import xarray as xr
 
 from analysis.errors import unknown
 from analysis.source import Source
-from study.embeddings.reading import open_maps
 from study.errors import StudyError
 from study.reading.datasets import grid, run_list
+from study.reading.embeddings import open_maps
 from study.reading.trajectories import trajectory
 from study.store.embeddings import latest_maps
+from study.store.files import digest_of
 from study.store.location import StorePath, locate
-from study.store.snapshot import Snapshot, digest_of, open_arrays, read_snapshot
+from study.store.snapshot import Snapshot, open_arrays, read_snapshot
 
 
 def open_study(store: StorePath, sweep: str | None = None) -> xr.Dataset:

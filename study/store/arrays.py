@@ -1,53 +1,30 @@
 """Zarr arrays over a Location, on which a missing or corrupt chunk is an error."""
 
-import asyncio
 import json
-from collections.abc import AsyncIterator, Iterable, Mapping
-from functools import cache
-from typing import Any, Literal
+import struct
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-import zarr
 from numcodecs import CRC32C, VLenUTF8, Zstd
 from numpy.typing import NDArray
-from zarr.abc.buffer import Buffer, BufferPrototype
-from zarr.abc.store import ByteRequest, Store
-from zarr.codecs import Crc32cCodec, ZstdCodec
 
 from analysis.variables import Variable
 from study.errors import DamageError, StudyError
 from study.store import schema
-from study.store.location import Location
+from study.store.files import Location
 
 Metadata = dict[str, Any]
-_Missing = Literal["error", "fill", "unread"]
-_LEVEL = 3
 
 
 def declare(
     variable: Variable, sizes: Mapping[str, int], chunks: tuple[int, ...] | None = None
 ) -> Metadata:
     """The Zarr metadata of an array over `sizes`; without `chunks` it is one chunk."""
+    from study.store.zarr_store import declared
+
     shape = tuple(sizes.values())
-    return dict(json.loads(_declared(variable, tuple(sizes), chunks or shape)), shape=list(shape))
-
-
-@cache
-def _declared(variable: Variable, dims: tuple[str, ...], chunks: tuple[int, ...]) -> bytes:
-    masked = {"_FillValue": -1} if schema.is_masked(variable) else {}
-    files: dict[str, Buffer] = {}
-    zarr.create_array(
-        zarr.storage.MemoryStore(files),
-        shape=chunks,
-        chunks=chunks,
-        dtype=str if variable.dtype == "str" else variable.dtype,
-        fill_value=schema.fill_value(variable),
-        compressors=[ZstdCodec(level=_LEVEL), Crc32cCodec()],
-        chunk_key_encoding={"name": "default", "separator": "."},
-        dimension_names=dims,
-        attributes=schema.attributes(variable) | masked,
-    )
-    return files["zarr.json"].to_bytes()
+    return dict(json.loads(declared(variable, tuple(sizes), chunks or shape)), shape=list(shape))
 
 
 def damage(location: Location, what: str) -> DamageError:
@@ -59,109 +36,82 @@ def damage(location: Location, what: str) -> DamageError:
 
 
 class Arrays:
-    """The arrays that `metadata` describes, under `folder`. The metadata on disk is not read."""
+    """The arrays that `metadata` describes, under `folder`. The metadata on disk is not read.
+
+    All but the sparse one are chunked by rows only. Their chunks are coded here, since Zarr's
+    copies and changes of thread cost more than compressing and syncing together.
+    """
 
     def __init__(
         self, location: Location, metadata: Mapping[str, Metadata], folder: str = ""
     ) -> None:
         self.location, self.metadata, self._folder = location, metadata, folder
-        self._opened: dict[tuple[str, _Missing], Any] = {}
+        self._opened: dict[tuple[str, bool], Any] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Arrays, (self.location, self.metadata, self._folder)
 
-    def read(self, name: str, index: Any = slice(None), *, sparse: bool = False) -> NDArray[Any]:
-        """Values as stored. Only in a `sparse` array may a chunk be missing."""
-        array = self._open(name, "fill" if sparse else "error")
+    def read(
+        self, name: str, index: int | slice = slice(None), *, sparse: bool = False
+    ) -> NDArray[Any]:
+        """A row or consecutive rows, as stored. Only in a `sparse` array may a chunk be missing."""
+        rows = range(self.metadata[name]["shape"][0])[index]
         try:
-            values = np.asarray(array[index])
-        except (OSError, StudyError):
+            if sparse:
+                return np.asarray(self._open(name, sparse)[index])
+            if isinstance(rows, int):
+                return np.asarray(self._rows(name, range(rows, rows + 1))[0])
+            return self._rows(name, rows)
+        except StudyError:
             raise
-        except (ValueError, RuntimeError, IndexError) as error:
-            rows = index if isinstance(index, int) else None
-            whose = name if rows is None else f"{name} of run {rows}"
+        except (ValueError, RuntimeError, IndexError, struct.error) as error:
+            whose = f"{name} of run {rows}" if isinstance(rows, int) else name
             raise damage(self.location, f"a chunk of {whose} is corrupt or truncated") from error
-        return values.astype(object) if values.dtype.kind == "T" else values
 
     def write(self, name: str, index: Any, values: Any, *, sparse: bool = False) -> None:
         """Replaces whole chunks. A `sparse` array keeps no chunk that is all fill."""
-        self._open(name, "fill" if sparse else "unread")[index] = values
+        self._open(name, sparse)[index] = values
 
     def write_chunk(self, name: str, first: int, rows: NDArray[Any]) -> None:
-        """Replaces the chunk that starts at row `first`, in an array that is chunked by rows only.
-
-        It gives the bytes that `write` does, without Zarr's copies and changes of thread, which
-        cost more than compressing and syncing together.
-        """
-        metadata = self.metadata[name]
-        shape = metadata["chunk_grid"]["configuration"]["chunk_shape"]
-        is_text = metadata["data_type"] == "string"
-        dtype = object if is_text else np.dtype(metadata["data_type"]).newbyteorder("<")
+        """Replaces the chunk that starts at row `first`, with the bytes that `write` gives it."""
+        shape, dtype = self._layout(name)
         chunk = np.ascontiguousarray(rows, dtype)
         if list(rows.shape) != shape:
-            chunk = np.full(shape, metadata["fill_value"], dtype)
+            chunk = np.full(shape, self.metadata[name]["fill_value"], dtype)
             chunk[: len(rows)] = rows
-        data = CRC32C().encode(Zstd(_LEVEL).encode(VLenUTF8().encode(chunk) if is_text else chunk))
-        key = f"c.{first // shape[0]}" + ".0" * (len(shape) - 1)
-        self.location.write(f"{self._folder}{name}/{key}", bytes(data))
+        data = Zstd(schema.ZSTD_LEVEL).encode(VLenUTF8().encode(chunk) if dtype == "O" else chunk)
+        self.location.write(self._key(name, first), bytes(CRC32C().encode(data)))
 
-    def _open(self, name: str, missing: _Missing) -> Any:
-        if (name, missing) not in self._opened:
-            chunks = _Chunks(self.location, self._folder + name, self.metadata[name], missing)
-            array = zarr.open_array(chunks, mode="r+", zarr_format=3)
-            self._opened[name, missing] = array.with_config(
-                {"write_empty_chunks": missing != "fill"}
+    def _rows(self, name: str, rows: range) -> NDArray[Any]:
+        shape, dtype = self._layout(name)
+
+        def part(first: int) -> NDArray[Any]:
+            if (data := self.location.read(key := self._key(name, first))) is None:
+                raise damage(self.location, f"the chunk {key} is missing")
+            data = Zstd().decode(CRC32C().decode(data))
+            chunk = VLenUTF8().decode(data) if dtype == "O" else np.frombuffer(data, dtype)
+            return np.asarray(chunk).reshape(shape)[max(rows.start - first, 0) : rows.stop - first]
+
+        firsts = range(rows.start - rows.start % shape[0], rows.stop, shape[0])
+        parts = self.location.each(part, firsts) if len(firsts) > 1 else list(map(part, firsts))
+        return np.concatenate(parts) if parts else np.empty((0, *shape[1:]), dtype)
+
+    def _layout(self, name: str) -> tuple[list[int], np.dtype[Any]]:
+        """A chunk's shape and type."""
+        kind = self.metadata[name]["data_type"]
+        dtype = np.dtype(object) if kind == "string" else np.dtype(f"<{np.dtype(kind).str[1:]}")
+        return self.metadata[name]["chunk_grid"]["configuration"]["chunk_shape"], dtype
+
+    def _key(self, name: str, first: int) -> str:
+        length, *others = self._layout(name)[0]
+        return f"{self._folder}{name}/c.{first // length}" + ".0" * len(others)
+
+    def _open(self, name: str, sparse: bool) -> Any:
+        from study.store.zarr_store import open_array
+
+        if (name, sparse) not in self._opened:
+            path = self._folder + name
+            self._opened[name, sparse] = open_array(
+                self.location, path, self.metadata[name], sparse
             )
-        return self._opened[name, missing]
-
-
-class _Chunks(Store):
-    """One array as Zarr sees it. Zarr's own stores read a lost chunk as fill, and never sync."""
-
-    supports_writes = supports_deletes = True
-    supports_listing = False
-
-    def __init__(self, location: Location, path: str, metadata: Metadata, missing: _Missing):
-        super().__init__()
-        self._location, self._path = location, path
-        self._metadata, self._missing = metadata, missing
-
-    def __eq__(self, other: object) -> bool:
-        return self is other
-
-    async def get(
-        self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None
-    ) -> Buffer | None:
-        if key == "zarr.json":
-            return prototype.buffer.from_bytes(json.dumps(self._metadata).encode())
-        if self._missing == "unread":
-            return None
-        data = await asyncio.to_thread(self._location.read, f"{self._path}/{key}")
-        if data is None and self._missing == "error":
-            raise damage(self._location, f"the chunk {self._path}/{key} is missing")
-        return None if data is None else prototype.buffer.from_bytes(data)
-
-    async def set(self, key: str, value: Buffer) -> None:
-        await asyncio.to_thread(self._location.write, f"{self._path}/{key}", value.to_bytes())
-
-    async def delete(self, key: str) -> None:
-        await asyncio.to_thread(self._location.remove, f"{self._path}/{key}")
-
-    # Zarr demands the rest of a store's interface, but whole chunks of one array never use it.
-
-    async def exists(self, key: str) -> bool:
-        raise NotImplementedError
-
-    async def get_partial_values(
-        self, prototype: BufferPrototype, key_ranges: Iterable[tuple[str, ByteRequest | None]]
-    ) -> list[Buffer | None]:
-        raise NotImplementedError
-
-    def list(self) -> AsyncIterator[str]:
-        raise NotImplementedError
-
-    def list_prefix(self, prefix: str) -> AsyncIterator[str]:
-        raise NotImplementedError
-
-    def list_dir(self, prefix: str) -> AsyncIterator[str]:
-        raise NotImplementedError
+        return self._opened[name, sparse]

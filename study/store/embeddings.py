@@ -15,8 +15,7 @@ import numpy as np
 
 from study.design.runs import Columns
 from study.errors import DamageError
-from study.store.location import PRIVATE, Location
-from study.store.snapshot import digest_of
+from study.store.files import PRIVATE, Location, digest_of, is_litter
 
 FOLDER = f"{PRIVATE}/embeddings"
 _BATCH = re.compile(r"runs-\d+\.npz")
@@ -35,14 +34,14 @@ class Archive:
 
 def latest_maps(location: Location) -> dict[str, str]:
     """The key of each encoder's map, by the encoder's name. A new map has a new key."""
-    keys = {name: Shelf(location, name).map_keys() for name in sorted(location.names(FOLDER))}
+    keys = {name: Shelf(location, name).map_keys() for name in _encoders(location)}
     return {name: held[-1] for name, held in keys.items() if held}
 
 
 def discard_damaged(location: Location) -> list[str]:
     """Removes each file that fails its checksums, and says so. The caller holds the lock."""
     notes = []
-    for name in sorted(location.names(FOLDER)):
+    for name in _encoders(location):
         shelf = Shelf(location, name)
         files: dict[str, tuple[str, ...]] = dict.fromkeys(shelf.map_keys(), _MAP_ARRAYS)
         for recipe in location.names(shelf.folder):
@@ -104,6 +103,10 @@ class Shelf:
         serial = _serial(old[-1]) + 1 if old else 1
         self._location.write(f"{self.folder}/map-{serial}.npz", _packed(new))
         self._location.each(self._location.remove, old)
+
+
+def _encoders(location: Location) -> list[str]:
+    return sorted(name for name in location.names(FOLDER) if not is_litter(name))
 
 
 def _named(recipe: Mapping[str, Any]) -> str:

@@ -12,7 +12,7 @@ from study.design.runs import FIELDS, Columns
 from study.errors import StudyError
 from study.store import schema
 from study.store.arrays import Metadata, damage, declare
-from study.store.location import PRIVATE, Location
+from study.store.files import PRIVATE, Location, is_litter
 from study.store.schema import Geometry
 
 FORMAT_VERSION = 2
@@ -25,7 +25,6 @@ _FORMAT = "keratitis-study"
 _AS_JSON = {"geometry": 1, "analysis": 1, "sweeps": 1, "specs": 1, "versions": 1, "lacking": 2}
 _STATISTICS_ONLY = ("normality_level", "significance_level")
 _LAYOUT = ("shape", "data_type", "chunk_grid", "fill_value", "dimension_names")
-_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
 @dataclass(frozen=True)
@@ -138,8 +137,12 @@ def read_header(location: Location, key: str = ROOT) -> tuple[Header, dict[str, 
         try:
             return _parsed(document or {})
         except (KeyError, TypeError, ValueError):
+            if not any(location.read(f"{each}{ROOT}") for each in (f"{PRIVATE}/", SPARE)):
+                raise _saved_by_xarray(location) from None
             raise damage(location, f"{key} is corrupt") from None
-    held = set(location.names()) - _LITTER
+    if _FORMAT.encode() in (location.read(".zattrs") or b""):
+        raise _saved_by_xarray(location)
+    held = _held(location, "")
     if PRIVATE in held and location.read(SPARE + ROOT) is not None:
         if document is None and _document(location, key) is not None:
             return read_header(location, key)  # A writer created the store meanwhile.
@@ -147,14 +150,36 @@ def read_header(location: Location, key: str = ROOT) -> tuple[Header, dict[str, 
     if location.is_file() or (held and not _is_unfinished(location, held)):
         raise StudyError(
             f"{location}: holds something that is not a study, and is left as it is. "
-            "Give another path"
+            f"{_other_cure(location, held)}"
         )
     return None
 
 
+def _held(location: Location, folder: str) -> set[str]:
+    return {name for name in location.names(folder) if not is_litter(name)}
+
+
+def _saved_by_xarray(location: Location) -> StudyError:
+    return StudyError(
+        f"{location}: is not a study but a Dataset that was saved from one, and is left as it is. "
+        "Open it with xarray.open_zarr; the statistics take that too"
+    )
+
+
+def _other_cure(location: Location, held: set[str]) -> str:
+    name = str(location).lower()
+    if name.endswith((".nc", ".nc4", ".h5")):
+        return "Open a netCDF file with xarray.open_dataset"
+    if name.endswith((".zip", ".tar", ".gz", ".tgz", ".bz2", ".xz", ".7z")) and not held:
+        return "Only a ZIP archive on this machine is read as it is; unpack any other"
+    if len(held) == 1 and location.read(f"{min(held)}/{SPARE}{ROOT}"):
+        return f"Give the path of {min(held)} within it"
+    return "Give another path"
+
+
 def _is_unfinished(location: Location, held: set[str]) -> bool:
     """Whether the location holds only what a creation that was cut off leaves."""
-    return PRIVATE in held and ROOT not in held and set(location.names("infected_at")) <= {ROOT}
+    return PRIVATE in held and ROOT not in held and _held(location, "infected_at") <= {ROOT}
 
 
 def _document(location: Location, key: str) -> dict[str, Any] | None:

@@ -21,7 +21,7 @@ from typing import Any, Self
 import psutil
 
 from study.errors import StudyError
-from study.store.location import PRIVATE, Location
+from study.store.files import PRIVATE, Location
 
 LOCKS = f"{PRIVATE}/locks"
 BEAT_SECONDS = 2.0
@@ -78,7 +78,7 @@ class Lock:
         self.confirm()
 
     def _living_rival(self) -> dict[str, Any] | None:
-        """Removes the locks of dead writers. One on another host is dead if it stays silent."""
+        """Removes the locks of dead writers. One that cannot be seen is dead if it is silent."""
         first = {key: record for key, record in records(self._location).items() if key != self.key}
         deadline = time.monotonic() + DEAD_AFTER_SECONDS
         for key, record in first.items():
@@ -116,7 +116,8 @@ class Lock:
 def records(location: Location) -> dict[str, dict[str, Any]]:
     """What each lock file says, by key. An unreadable one says nothing."""
     found = {}
-    for name in location.names(LOCKS):
+    # Any other name is a file manager's, or a sync client's copy of a lock that is long gone.
+    for name in filter(str.isalnum, location.names(LOCKS)):
         if (data := location.read(f"{LOCKS}/{name}")) is not None:
             try:
                 found[f"{LOCKS}/{name}"] = dict(json.loads(data))
@@ -132,9 +133,10 @@ def is_alive(record: dict[str, Any]) -> bool | None:
         return None
     try:
         process = psutil.Process(record["pid"])
-        # Another process may have the number by now.
-        is_same = abs(_age_at_boot(process) - record["started"]) < 2
-        return is_same and process.status() != psutil.STATUS_ZOMBIE
+        if process.status() == psutil.STATUS_ZOMBIE:
+            return False
+        # Either another process has the number by now, or the clock was set. The heartbeat tells.
+        return abs(_age_at_boot(process) - record["started"]) < 2 or None
     except psutil.NoSuchProcess:
         return False
     except (psutil.AccessDenied, KeyError):
@@ -148,7 +150,7 @@ def describe(record: dict[str, Any]) -> str:
 
 
 def _age_at_boot(process: psutil.Process) -> float:
-    """Its start counted from the machine's, which setting the clock does not change."""
+    """Its start counted from the machine's. Only on Linux is that proof against the clock."""
     return process.create_time() - psutil.boot_time()
 
 

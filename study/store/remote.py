@@ -5,17 +5,21 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any
 from urllib.parse import unquote
 
 from study.errors import StoreWriteError, StudyError
-from study.store.location import PARTIAL, Item, Location, Result
+from study.store.files import PARTIAL, Item, Location, Result
 
 _REQUESTS_AT_ONCE = 16
+_SMB_PORT = 445
 # These have no folders, and replace an object in one step.
-_OBJECT_STORES = {"s3", "gs", "gcs", "abfs", "az", "oss", "memory"}
+_OBJECT_STORES = {"s3", "gs", "gcs", "abfs", "abfss", "az", "oss", "memory"}
 # A password may hold any character, so it is taken to reach as far as the last @.
 _LOGIN = re.compile(r"(?<=://)(?:[^/]*:(?!:).*|[^/]*)@", re.DOTALL)
+# In an Azure URL, what stands before the @ is the container.
+_CONTAINER = re.compile(r"(?:abfss?|az|wasbs?)://[\w$-]+(?=@[^@]*$)")
 _QUERY = re.compile(r"\?.*", re.DOTALL)
 
 _CREDENTIALS = (
@@ -37,7 +41,7 @@ class Remote(Location):
         self._opened: tuple[Any, str] | None = None
 
     def __str__(self) -> str:
-        return _QUERY.sub("", _LOGIN.sub("", self._url))
+        return _shown(self._url)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Remote, (self._url,)
@@ -58,7 +62,7 @@ class Remote(Location):
             for file in (partial, path):
                 filesystem.makedirs(file.rsplit("/", 1)[0], exist_ok=True)
             filesystem.pipe_file(partial, data)
-            filesystem.mv(partial, path)
+            _replace(filesystem, partial, path)
         except Exception as error:
             raise StoreWriteError(
                 f"{self}: cannot be written: {self._explained(error)}. Then run the same command "
@@ -134,14 +138,40 @@ class Remote(Location):
         return f"{said}. Check the URL and AWS_ENDPOINT_URL"
 
     def _without_secrets(self, text: str) -> str:
-        logins = [login.removesuffix("@") for login in _LOGIN.findall(self._url)]
+        found = [] if _CONTAINER.match(self._url) else _LOGIN.findall(self._url)
+        logins = [login.removesuffix("@") for login in found]
         passwords = [login.split(":", 1)[-1] for login in logins]
         values = re.findall(r"[?&][^=&]*=([^&]{8,})", self._url)
         for secret in filter(None, [*logins, *passwords, *values]):
             text = text.replace(secret, "…").replace(unquote(secret), "…")
         # Any other URL, such as the endpoint's, may hold a login or a signature too.
-        text = re.sub(r"\w+://[^\s\"']+", lambda url: _QUERY.sub("", _LOGIN.sub("", url[0])), text)
+        text = re.sub(r"\w+://[^\s\"']+", lambda url: _shown(url[0]), text)
         return " ".join(text.split())[:300].rstrip(".")
+
+
+def _shown(url: str) -> str:
+    return _QUERY.sub("", url if _CONTAINER.match(url) else _LOGIN.sub("", url))
+
+
+def _replace(filesystem: Any, partial: str, path: str) -> None:
+    """Renames onto a file that may exist, which `mv` refuses on SMB and some FTP servers."""
+    try:
+        filesystem.mv(partial, path)
+    except Exception:
+        if not (filesystem.exists(partial) and filesystem.exists(path)):
+            raise
+        if type(filesystem).__name__ == "SMBFileSystem":
+            names = (f"//{filesystem.host}{each}".replace("/", "\\") for each in (partial, path))
+            import_module("smbclient").replace(*names, port=filesystem.port or _SMB_PORT)
+            return
+        # Without a replacement in one step, the file is missing for a moment.
+        filesystem.mv(path, aside := f"{partial}old")
+        try:
+            filesystem.mv(partial, path)
+        except Exception:
+            filesystem.mv(aside, path)
+            raise
+        filesystem.rm_file(aside)
 
 
 def _is_object_store(filesystem: Any) -> bool:

@@ -1,12 +1,10 @@
 """A store's tables, read at one moment, also while a writer is at work."""
 
-import hashlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from analysis.variables import Variable
@@ -15,8 +13,8 @@ from study.design.sweep import Sweep
 from study.errors import DamageError, StudyError
 from study.store import schema
 from study.store.arrays import Arrays
-from study.store.header import Header, measure_alike, read_header
-from study.store.location import PRIVATE, Location
+from study.store.files import PRIVATE, Location, digest_of
+from study.store.header import ROOT, Header, measure_alike, read_header
 
 _ATTEMPTS = 10
 
@@ -27,12 +25,13 @@ class Snapshot:
 
     A run that is not done has fill values for its measurements, and for its outcomes too unless
     its lattice is stored. The column `outdated` marks the runs that are done, but still lack a
-    descriptor that a later release brought.
+    descriptor that a later release brought. `stamp` is the root's, from before it was read.
     """
 
     header: Header
     arrays: Arrays
     columns: Columns
+    stamp: object = None
 
     @property
     def done(self) -> NDArray[np.bool_]:
@@ -60,11 +59,6 @@ def sweep_key(digest: str) -> str:
     return f"{PRIVATE}/sweeps/{digest}.json"
 
 
-def digest_of(data: bytes) -> str:
-    """A name for the bytes that is also their checksum."""
-    return hashlib.sha256(data).hexdigest()[:32]
-
-
 def blocks(runs: int, length: int | None = None) -> Iterator[slice]:
     """The rows of each chunk along `run`; by default those of a table."""
     length = length or schema.TABLE_CHUNK
@@ -82,6 +76,7 @@ def open_arrays(location: Location) -> tuple[Header, Arrays]:
 def read_snapshot(location: Location) -> Snapshot:
     """Reads again if a writer took results back meanwhile, or made room for longer profiles."""
     for _ in range(_ATTEMPTS):
+        stamp = location.stamp(ROOT)
         header, arrays = open_arrays(location)
         # A writer sets `done` last, so it is read first.
         state = {variable.name: arrays.read(variable.name) for variable in schema.STATE}
@@ -92,7 +87,7 @@ def read_snapshot(location: Location) -> Snapshot:
                 raise
         else:
             if _still_holds(header, arrays, state):
-                return Snapshot(header, arrays, columns)
+                return Snapshot(header, arrays, columns, stamp)
     raise StudyError(f"{location}: is being re-measured again and again. Open it once that is over")
 
 
@@ -107,7 +102,7 @@ def _columns(header: Header, arrays: Arrays, state: Columns) -> Columns:
     for variable in schema.MEASURED:
         if runs := lacking(header, arrays).get(variable.name):
             values = results[variable.name][:runs]
-            outdated[:runs] |= pd.isna(values) | (values == schema.fill_value(variable))
+            outdated[:runs] |= (values != values) | (values == schema.fill_value(variable))
     outdated &= state["done"] == 1
     return read_parameters(header, arrays) | results | state | {"outdated": outdated}
 

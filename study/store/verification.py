@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,12 +11,12 @@ from numpy.typing import NDArray
 
 from analysis.variables import Variable
 from study.design.runs import FIELDS, Columns, Numbers
-from study.errors import DamageError
+from study.errors import DamageError, StoreWriteError
 from study.store import schema
 from study.store.arrays import Arrays
 from study.store.embeddings import discard_damaged
+from study.store.files import Draft, Location
 from study.store.header import ROOT, SPARE, Header, publish, read_header
-from study.store.location import Location
 from study.store.lock import Lock
 from study.store.profiles import read_profiles, remove_profiles
 from study.store.snapshot import Snapshot, blocks, open_arrays, vouched_for
@@ -29,19 +30,28 @@ class Findings:
     """What was damaged.
 
     Attributes:
+        location: The store with its marks and repairs; a Draft if it could not be written.
         runs: For each run that is now marked, the variables that could not be read.
         notes: Damage that is no run's own, and what was done about it.
     """
 
+    location: Location
     runs: dict[int, list[str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
 
 def verify(location: Location, notify: Callable[[str], None]) -> Findings:
-    """Checks the store under its lock. What has a spare copy is restored; runs are marked."""
-    findings = Findings()
-    _root(location, Findings())
-    with Lock(location, notify):
+    """Checks the store under its lock. What has a spare copy is restored; runs are marked.
+
+    A store that cannot be written is checked all the same, and left as it is.
+    """
+    _root(location, Findings(location))
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(Lock(location, notify))
+        except StoreWriteError:
+            location = Draft(location)
+        findings = Findings(location)
         header, arrays = _root(location, findings)
         publish(location, header, dict(arrays.metadata))
         _Check(header, arrays, findings).run()

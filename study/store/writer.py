@@ -11,11 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.variables import MEASUREMENTS, Variable
+from study.design.rounding import warn_of_near_twins
 from study.design.runs import FIELDS, MOST_RUNS, Columns, Numbers, no_runs, with_new
 from study.design.sweep import Sweep
 from study.errors import StudyError
 from study.store import schema
 from study.store.arrays import Arrays
+from study.store.files import PARTIAL, PRIVATE, Location, digest_of
+from study.store.folder import Folder
 from study.store.header import (
     FORMAT_VERSION,
     GROUP,
@@ -27,10 +30,9 @@ from study.store.header import (
     publish,
     read_header,
 )
-from study.store.location import PARTIAL, PRIVATE, Folder, Location
-from study.store.lock import LOCKS, Lock
+from study.store.lock import Lock, records
 from study.store.profiles import write_profiles
-from study.store.snapshot import Snapshot, blocks, digest_of, lacking, read_snapshot, sweep_key
+from study.store.snapshot import Snapshot, blocks, lacking, read_snapshot, sweep_key
 
 _RESULTS = (*schema.OUTCOMES, *schema.MEASURED)
 
@@ -73,7 +75,8 @@ def open_writer(
     had_folder = not isinstance(location, Folder) or location.path.exists()
     with ExitStack() as once_unlocked, Lock(location, notify) as lock:
         for name in location.names(PARTIAL):
-            location.remove(f"{PARTIAL}/{name}")
+            if name.isalnum():
+                location.remove(f"{PARTIAL}/{name}")
         ensure(location, f"{PRIVATE}/{ROOT}", json.dumps(GROUP).encode())
         if is_new := read_header(location) is None:
             writer = Writer(_created(location, wanted), lock)
@@ -92,7 +95,7 @@ def open_writer(
 
 def _remove_the_rest(location: Location, had_folder: bool) -> None:
     with suppress(OSError, StudyError):
-        if not location.names(LOCKS):
+        if not records(location):
             location.remove(PRIVATE)
         if not (had_folder or location.names()):
             location.remove("")
@@ -183,6 +186,8 @@ class Writer:
             ensure(self.location, sweep_key(digests[name]), layout)
         header = replace(self.header, runs=after, sweeps=self.header.sweeps | digests)
         if after > before:
+            added = {name: runs[name][before:] for name in FIELDS}
+            warn_of_near_twins(self.columns, added, str(self.location))
             self._append(header, runs)
         self._publish(header)
         return np.unique(np.concatenate(numbers))

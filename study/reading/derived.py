@@ -1,0 +1,94 @@
+"""From any Dataset that was derived from a study's, back to the stored runs in it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from study.design.runs import DTYPES, FIELDS, Numbers, as_array, canonical, describe, rows
+from study.errors import StudyError
+from study.store.location import locate
+from study.store.origin import Origin
+from study.store.schema import SIMULATED
+from study.store.snapshot import Snapshot, read_snapshot
+
+_FROM = "a Dataset from study.open_study or study.open_runs"
+
+
+@dataclass(frozen=True)
+class StoredRuns:
+    """The runs of a selection.
+
+    Attributes:
+        numbers: Over the selection's dimensions, with its coordinates. It is -1 where there is no
+            run, or one that is not done or that `where` has masked.
+        stored: The store's tables as they are now.
+        origin: Reads the runs' images, also on a worker.
+    """
+
+    numbers: xr.DataArray
+    stored: Snapshot
+    origin: Origin
+
+
+def stored_runs(ds: xr.Dataset) -> StoredRuns:
+    """Refuses a Dataset whose cells are not the runs of the one store that it was opened from."""
+    if not isinstance(ds, xr.Dataset):
+        raise StudyError(f"expected {_FROM}, not {type(ds).__name__}")
+    if "run" not in ds.variables:
+        raise StudyError(
+            f"the Dataset lacks the coordinate 'run', as after a mean over runs. Give {_FROM}, "
+            "or a selection from one"
+        )
+    source = _source(ds)
+    stored = read_snapshot(source.arrays.location if isinstance(source, Origin) else locate(source))
+    if isinstance(source, Origin):
+        source.confirm()
+    numbers = ds["run"].fillna(-1).astype(np.int64)
+    if "done" in ds.variables:
+        numbers = numbers.where(ds["done"] == 1, -1)
+    _check(ds, numbers.variable, stored)
+    is_stored = np.append(stored.columns["stage"] == SIMULATED, False)
+    if "done" not in ds.variables:
+        is_stored[:-1] &= stored.done
+    values = np.where(is_stored[numbers.values], numbers.values, -1)
+    found = xr.DataArray(values, numbers.coords, numbers.dims)
+    return StoredRuns(found, stored, Origin.of(stored))
+
+
+def _source(ds: xr.Dataset) -> Origin | str:
+    """Plain xarray notes the path that it opened under the same key."""
+    sources = [each.encoding.get("source") for each in (ds["run"], *ds.variables.values(), ds)]
+    origin = next((each for each in sources if isinstance(each, Origin)), None)
+    if source := origin or next(filter(None, sources), None):
+        return source
+    raise StudyError(f"the Dataset does not say which store it came from. Give {_FROM}")
+
+
+def _check(ds: xr.Dataset, numbers: xr.Variable, stored: Snapshot) -> None:
+    """Each store counts its runs from 0, so the parameters have to say whose a number is."""
+    held = numbers.values >= 0
+    runs: Numbers = numbers.values[held]
+    if (runs >= stored.header.runs).any():
+        raise _foreign(stored, f"it has no run {runs.max()}")
+    theirs = {name: stored.columns[name][runs] for name in FIELDS}
+    ours = dict(theirs)
+    for name in FIELDS:
+        if name in ds.coords and set(ds[name].dims) <= set(numbers.dims):
+            values = ds.variables[name].to_base_variable().set_dims(numbers.sizes).values[held]
+            try:
+                ours[name] = as_array(values, DTYPES[name])
+            except (TypeError, ValueError):
+                raise _foreign(stored, f"the Dataset's {name} is not as stored") from None
+    for name, values in canonical(ours).items():
+        if len(wrong := np.flatnonzero(values != theirs[name])):
+            run, value = runs[wrong[0]], values[wrong[0]]
+            row = describe(rows(stored.columns, [run])[0])
+            raise _foreign(stored, f"its run {run} is {row}, and the Dataset's has {name}={value}")
+
+
+def _foreign(stored: Snapshot, why: str) -> StudyError:
+    return StudyError(
+        f"{stored.arrays.location}: does not hold all of the Dataset's runs: {why}. If the Dataset "
+        "was joined from several stores or relabelled, give each as it was opened"
+    )
