@@ -22,11 +22,10 @@ def export(
         output: The file to write. By default the CSV is printed.
         sweep: Only this sweep's runs.
     """
-    from analysis.ensemble.runs import run_table
     from analysis.files import replacing
     from analysis.tables import to_csv
     from study.cli.outputs import outside
-    from study.reading.opening import open_runs, open_study
+    from study.reading.opening import open_runs, open_study, run_table
 
     table = run_table(open_runs(store) if sweep is None else open_study(store, sweep))
     if output is None:

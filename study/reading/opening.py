@@ -2,9 +2,10 @@
 
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
-from analysis.errors import unknown
+from analysis.errors import InputError, unknown
 from analysis.source import Source
 from study.errors import StudyError
 from study.reading.datasets import grid, run_list
@@ -39,6 +40,21 @@ def open_study(store: StorePath, sweep: str | None = None) -> xr.Dataset:
 def open_runs(store: StorePath) -> xr.Dataset:
     """Every run of the study along one `run` dimension, with its parameters as coordinates."""
     return run_list(read_snapshot(locate(store)))
+
+
+def run_table(ds: xr.Dataset) -> pd.DataFrame:
+    """One row per distinct run of any selection, as `keratitis export` writes it.
+
+    The columns are `run`, the parameters, and each variable with one value per run or per branch,
+    the latter as `root_0`, `root_1` and so on. No image is read. The measurements of a run that
+    is not done are missing.
+    """
+    from analysis.ensemble import runs
+
+    try:
+        return runs.run_table(ds)
+    except InputError as error:
+        raise StudyError(str(error)) from None
 
 
 def explore(store: StorePath) -> Any:

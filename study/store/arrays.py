@@ -74,13 +74,17 @@ class Arrays:
 
     def write_chunk(self, name: str, first: int, rows: NDArray[Any]) -> None:
         """Replaces the chunk that starts at row `first`, with the bytes that `write` gives it."""
+        self.location.write(*self.encode_chunk(name, first, rows))
+
+    def encode_chunk(self, name: str, first: int, rows: NDArray[Any]) -> tuple[str, bytes]:
+        """The key and the bytes that `write_chunk` writes."""
         shape, dtype = self._layout(name)
         chunk = np.ascontiguousarray(rows, dtype)
         if list(rows.shape) != shape:
             chunk = np.full(shape, self.metadata[name]["fill_value"], dtype)
             chunk[: len(rows)] = rows
         data = Zstd(schema.ZSTD_LEVEL).encode(VLenUTF8().encode(chunk) if dtype == "O" else chunk)
-        self.location.write(self._key(name, first), bytes(CRC32C().encode(data)))
+        return self._key(name, first), bytes(CRC32C().encode(data))
 
     def _rows(self, name: str, rows: range) -> NDArray[Any]:
         shape, dtype = self._layout(name)
