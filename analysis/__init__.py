@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import lazy_loader
 
 __all__ = [
+    "bulb_table",
     "compare_with_study",
     "measure_images",
     "outline",
@@ -19,6 +20,7 @@ __all__ = [
 if TYPE_CHECKING:
     from analysis.clinical.batch import measure_images
     from analysis.clinical.comparison import compare_with_study
+    from analysis.ensemble.bulbs import bulb_table
     from analysis.ensemble.correlations import rank_correlations
     from analysis.ensemble.phases import phase_boundaries, phase_table
     from analysis.ensemble.root_tip import root_tip_table
@@ -31,6 +33,7 @@ else:
         submod_attrs={
             "clinical.batch": ["measure_images"],
             "clinical.comparison": ["compare_with_study"],
+            "ensemble.bulbs": ["bulb_table"],
             "ensemble.correlations": ["rank_correlations"],
             "ensemble.phases": ["phase_boundaries", "phase_table"],
             "ensemble.root_tip": ["root_tip_table"],

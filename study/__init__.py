@@ -18,14 +18,15 @@ __all__ = [
     "open_runs",
     "open_study",
     "run",
+    "run_table",
     "trajectory",
 ]
 
 if TYPE_CHECKING:
-    from study.embeddings.reading import open_embedding
     from study.errors import DamageError, StudyError
     from study.execution.running import run
-    from study.reading.opening import explore, open_runs, open_study
+    from study.reading.embeddings import open_embedding
+    from study.reading.opening import explore, open_runs, open_study, run_table
     from study.reading.trajectories import trajectory
     from study.spec.loading import Spec, load_spec
 else:
@@ -33,8 +34,8 @@ else:
         __name__,
         submod_attrs={
             "errors": ["DamageError", "StudyError"],
-            "embeddings.reading": ["open_embedding"],
-            "reading.opening": ["explore", "open_runs", "open_study"],
+            "reading.embeddings": ["open_embedding"],
+            "reading.opening": ["explore", "open_runs", "open_study", "run_table"],
             "execution.running": ["run"],
             "spec.loading": ["Spec", "load_spec"],
             "reading.trajectories": ["trajectory"],
