@@ -12,44 +12,47 @@ out among a few steps by interpolation, each of which costs one transform.
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy import fft
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 from numpy.typing import NDArray
-from scipy import fft
 
+from sims.cache import cached
+from sims.event.jit import compiled
 from sims.event.lists import Records
 from sims.medium import Floats, Medium, eigenvalues, plane
 from sims.phases import Phase
+from sims.window import Window, reach
 
 FADED = 32.0  # what has faded by e to this power, about 1e-14, is lost in rounding
 SPAN = 4  # the ratio of the oldest to the youngest age in one interpolation
 NODES = 30  # over such a span, a polynomial through this many follows any exponential to 1e-14
-FFT_COST = 500  # of one lattice cell, in a matrix product's multiplications
+FFT_COST = 125  # of one lattice cell, in a matrix product's multiplications
+
+
+class Spectrum(NamedTuple):
+    """A medium's waves, as (row wave, column wave), the smoothest first."""
+
+    fading: Floats  # −ln(a·Ĝ), kept above zero and finite
+    steady: Floats  # dt·Ĝ/(1 − a·Ĝ)
 
 
 def exact_field(medium: Medium, phases: Sequence[Phase], events: Records, step: int) -> Floats:
     """The lesion's part of v after `step` updates."""
-    size, events = medium.size, until(events, step).copy()
-    if len(events) == 0:
-        return np.zeros((size, size))
-    top, left = int(events["row"].min()), int(events["column"].min())
-    events["row"] -= top
-    events["column"] -= left
-    # Where the cytokine stays near the lesion, a smaller periodic lattice holds the same field.
-    extent, reach = int(max(events["row"].max(), events["column"].max())) + 1, _reach(medium, step)
-    side = min(size, fft.next_fast_len(extent + 2 * reach, real=True))
-    values = _from_modes(_coefficients(medium._replace(size=side), phases, events, step), side)
-    if side < size:
-        values = np.pad(np.roll(values, (reach, reach), (0, 1)), (0, size - side))
-        top, left = top - reach, left - reach
-    return np.roll(values, (top, left), (0, 1))
+    values, events = np.zeros((medium.size, medium.size)), until(events, step)
+    if len(events):
+        window = Window.around(events, medium.size, reach(medium, step, FADED))
+        medium, events = medium._replace(size=window.side), window.moved(events)
+        _from_modes(_coefficients(medium, phases, events, step), values[window.lines()])
+    return values
 
 
 def added_level(medium: Medium, phases: Sequence[Phase], step: int) -> float:
     """The part of v that a treatment has added, which is the same in every cell."""
     sources = [phase._replace(gamma=phase.added_cytokine) for phase in phases]
-    return float(_response(medium, sources, step, np.zeros(1), step + 1)[0])
+    return float(_response(_spectrum(medium._replace(size=1)), sources, step, step + 1, 1)[0, 0])
 
 
 def until(events: Records, step: int) -> Records:
@@ -57,30 +60,38 @@ def until(events: Records, step: int) -> Records:
     return events[: bisect_right(events["step"], step)]
 
 
-def waves_at(cells: NDArray[np.integer], waves: int, size: int) -> Floats:
+@cached
+def wave_table(size: int, waves: int) -> Floats:
     """(cell, mode): the cosine and the negated sine of each wave number below `waves`, in turn."""
     circle = np.exp(-2j * np.pi / size * np.arange(size))
-    return np.asarray(circle[np.outer(cells, np.arange(waves)) % size].view(float))
+    return np.asarray(circle[np.outer(np.arange(size), np.arange(waves)) % size].view(float))
 
 
 def _coefficients(medium: Medium, phases: Sequence[Phase], events: Records, step: int) -> Floats:
-    """v in the modes of `waves_at`, as (row mode, column mode)."""
-    size, eigenvalue = medium.size, eigenvalues(medium.size)
-    lifetimes = FADED / _fading(medium, eigenvalue)
-
-    def field_of(cells: Records, amounts: Floats, before: float, waves: int) -> Floats:
-        modes = _to_modes(cells, amounts, waves, size)
-        R = _response(medium, phases, step, plane(eigenvalue[:waves]), before)
-        by_wave = modes.reshape(waves, 2, 2 * waves)
-        by_wave *= R.repeat(2, axis=1)[:, None]
-        return modes
-
-    total = field_of(events, events["change"], step + 1, len(eigenvalue))
+    """v in the modes of `wave_table`, as (row mode, column mode)."""
+    size, spectrum = medium.size, _spectrum(medium)
+    fading, waves = spectrum.fading[0], len(spectrum.fading)
+    # Diffusion has already weakened a wave by Ĝ when it starts to fade.
+    lifetimes = (FADED - (fading - fading[0])) / fading
+    total = np.zeros((2 * waves, 2 * waves))
+    R = _response(spectrum, phases, step, step + 1, waves)
+    _add_product(total, _to_modes(events, events["change"], waves, size), R, 1.0)
     living = events[len(until(events, step - int(min(lifetimes[0], step)))) :]
     for cells, amounts, node in _shared_out(living, phases, step):
         waves = int(np.count_nonzero(lifetimes >= step + 1 - int(cells["step"][-1])))
-        total[: 2 * waves, : 2 * waves] -= field_of(cells, amounts, node, waves)
+        R = _response(spectrum, phases, step, node, waves)
+        _add_product(total, _to_modes(cells, amounts, waves, size), R, -1.0)
     return total
+
+
+@compiled
+def _add_product(total: Floats, modes: Floats, spectrum: Floats, sign: float) -> None:
+    """Add or take away the modes, each times its wave's value in the spectrum."""
+    for i in range(len(modes)):
+        for j in range(len(spectrum)):
+            factor = sign * spectrum[i // 2, j]
+            total[i, 2 * j] += factor * modes[i, 2 * j]
+            total[i, 2 * j + 1] += factor * modes[i, 2 * j + 1]
 
 
 def _shared_out(
@@ -107,53 +118,45 @@ def _shared_out(
 
 
 def _response(
-    medium: Medium, phases: Sequence[Phase], step: int, eigenvalue: Floats, before: float
+    spectrum: Spectrum, phases: Sequence[Phase], step: int, before: float, waves: int
 ) -> Floats:
-    """R(before): Σ dt·gamma·Ĝ·(a·Ĝ)^(step − s) over the steps s below `before`."""
-    fading, total = _fading(medium, eigenvalue), np.zeros_like(eigenvalue)
+    """R(before) on the first waves: Σ dt·gamma·Ĝ·(a·Ĝ)^(step − s) over the steps s below it."""
+    fading, total = spectrum.fading[:waves, :waves], np.zeros((waves, waves))
     for phase in phases:
         stop = min(phase.stop, before - 1)
         if phase.gamma and phase.start < stop:
-            gathered = np.expm1((phase.start - stop) * fading)
-            total += phase.gamma * gathered * np.exp((stop - step) * fading)
-    return np.asarray(total * medium.dt / ((1 + medium.r * eigenvalue) * np.expm1(-fading)))
+            left = np.exp(np.maximum((stop - step) * fading, -600))  # subnormal numbers are slow
+            if (stop - phase.start) * fading[0, 0] < 2 * FADED:
+                left *= -np.expm1((phase.start - stop) * fading)
+            left *= phase.gamma
+            total += left
+    total *= spectrum.steady[:waves, :waves]
+    return total
 
 
-def _fading(medium: Medium, eigenvalue: Floats) -> Floats:
-    """−ln(a·Ĝ), kept above zero and finite."""
-    decay = -np.log1p(-medium.loss) if medium.loss < 1 else 100.0
-    return np.asarray(np.log1p(medium.r * eigenvalue) + (decay + 1e-100))
-
-
-def _reach(medium: Medium, step: int) -> int:
-    """An offset beyond which all that a cell has secreted up to `step` is lost in rounding.
-
-    This is Chernoff's bound. Weighted by exp(θ·offset), the field grows in each update as a mode
-    of eigenvalue −4·sinh²(θ/2) would, and any θ for which that is finite gives a bound.
-    """
-    r = max(medium.r, 1e-100)
-    eigenvalue = -np.geomspace(1e-10, 0.9, 64) / r
-    growth = step * np.maximum(-_fading(medium, eigenvalue), 0) - np.log1p(r * eigenvalue)
-    theta = 2 * np.arcsinh(np.sqrt(-eigenvalue) / 2)
-    return int(min(((FADED + growth) / theta).min() + 1, medium.size))
+@cached
+def _spectrum(medium: Medium) -> Spectrum:
+    spreading = medium.r * plane(eigenvalues(medium.size))
+    fading = np.log1p(spreading) + (1e-100 - np.log1p(-medium.loss) if medium.loss < 1 else 100)
+    return Spectrum(fading, medium.dt / ((1 + spreading) * -np.expm1(-fading)))
 
 
 def _to_modes(cells: Records, amounts: Floats, waves: int, size: int) -> Floats:
     """Σ amount·(the cell's waves), by matrix products or by FFT, whichever is quicker."""
     (rows, row), (columns, column) = _lines(cells["row"]), _lines(cells["column"])
-    if 2 * waves * len(columns) * (len(rows) + 2 * waves) < FFT_COST * size**2 // 4:
-        image = _image(row, column, amounts)
-        return waves_at(rows, waves, size).T @ image @ waves_at(columns, waves, size)
-    image = _image(cells["column"], cells["row"], amounts)
-    for _ in range(2):
-        image = np.ascontiguousarray(fft.rfft(image, size)[:, :waves]).view(float).T
-    return np.ascontiguousarray(image.T)
+    if 2 * waves * len(columns) * (len(rows) + 2 * waves) < FFT_COST * size**2:
+        table = wave_table(size, size // 2 + 1)[:, : 2 * waves]
+        return table[rows].T @ _image(row, column, amounts, len(columns)) @ table[columns]
+    along_columns = np.zeros((2 * waves, size))
+    image = _image(column, cells["row"], amounts, size)
+    along_columns[:, columns] = fft.rfft(image).view(float)[:, : 2 * waves].T
+    return np.ascontiguousarray(fft.rfft(along_columns).view(float)[:, : 2 * waves])
 
 
-def _from_modes(coefficients: Floats, size: int) -> Floats:
+def _from_modes(coefficients: Floats, out: Floats) -> None:
     """The inverse of `_to_modes` on all waves."""
-    along_rows = fft.irfft(coefficients.view(complex), size)
-    return np.asarray(fft.irfft(along_rows[0::2] + 1j * along_rows[1::2], size, axis=0))
+    along_rows = fft.irfft(coefficients.view(complex), len(out))
+    fft.irfft(along_rows.T.copy().view(complex), len(out), out=out.T)
 
 
 def _lines(indices: NDArray[np.integer]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
@@ -162,7 +165,9 @@ def _lines(indices: NDArray[np.integer]) -> tuple[NDArray[np.intp], NDArray[np.i
     return np.flatnonzero(used), (np.cumsum(used) - 1)[indices]
 
 
-def _image(rows: NDArray[np.integer], columns: NDArray[np.integer], amounts: Floats) -> Floats:
-    height, width = int(rows.max()) + 1, int(columns.max()) + 1
-    sums = np.bincount(rows.astype(np.intp) * width + columns, amounts, height * width)
-    return np.asarray(sums, float).reshape(height, width)
+def _image(
+    rows: NDArray[np.intp], columns: NDArray[np.integer], amounts: Floats, width: int
+) -> Floats:
+    """The amounts, summed by cell."""
+    sums = np.bincount(rows * width + columns, amounts, (rows.max() + 1) * width)
+    return np.asarray(sums, float).reshape(-1, width)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sims import dense, field, limbus
 from sims.event.lists import Records, contents
 from sims.event.tissue import INFECTION, healthy_tissue, replay
-from sims.frames import Frames
+from sims.frames.fields import coarse_fields
 from sims.medium import Floats, Medium
 from sims.noise import lattice_noise
 from sims.parameters import Parameters
@@ -30,16 +30,17 @@ def events_of(p: Parameters, infections: Sequence[NDArray[np.intp]], steps: int)
 
 def v_at(p: Parameters, events: Records, step: int) -> Floats:
     """v on the whole lattice."""
-    return _completed(p, field.exact_field(Medium.of(p), phases_of(p), events, step), step, 1)
+    v = field.exact_field(Medium.of(p), phases_of(p), events, step)
+    _complete(p, v, step, 1)
+    return v
 
 
 def v_frames(p: Parameters, events: Records, steps: list[int], stride: int) -> NDArray[np.float32]:
     """v at every `stride`-th cell."""
-    frames, side = Frames(Medium.of(p), phases_of(p), events, stride), -(-p.size // stride)
-    result = np.empty((len(steps), side, side), np.float32)
-    for index in np.argsort(steps):
-        result[index] = _completed(p, frames.at(steps[index]), steps[index], stride)
-    return result
+    frames = coarse_fields(Medium.of(p), phases_of(p), events, steps, stride)
+    for frame, step in zip(frames, steps, strict=True):
+        _complete(p, frame, step, stride)
+    return frames
 
 
 def is_arrested(p: Parameters, u: NDArray[np.bool_], events: Records, step: int) -> bool:
@@ -66,12 +67,12 @@ def is_arrested(p: Parameters, u: NDArray[np.bool_], events: Records, step: int)
     )
 
 
-def _completed(p: Parameters, values: NDArray[np.floating], step: int, stride: int) -> Floats:
-    """v, in place of the lesion's part of it."""
+def _complete(p: Parameters, values: NDArray[np.floating], step: int, stride: int) -> None:
+    """Turn the lesion's part of v into v."""
     if p.added_cytokine:
         values += field.added_level(Medium.of(p), phases_of(p), step)
     if p.C:
         f = (p.C * limbus.profile(p, step)[::stride]).astype(values.dtype)
         values += f[:, None]
         values += f
-    return np.asarray(np.maximum(values, 0, out=values))
+    np.maximum(values, 0, out=values)

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sims.parameters import Parameters
-from sims.phases import phases_of
 from sims.stopping import stop_lines
 
 Indices = NDArray[np.intp]
@@ -94,9 +93,7 @@ class Lesion:
             return "radius" if reached else "max_steps"
         from sims.history import is_arrested
 
-        # The solver vouches for the steps up to `max_steps` only.
-        known = self._known_arrested and phases_of(self.parameters)[-1].start < self.steps
-        if known or is_arrested(self.parameters, self.u(), self._events, self.steps):
+        if self._known_arrested or is_arrested(self.parameters, self.u(), self._events, self.steps):
             return "arrested"
         return "max_steps"
 

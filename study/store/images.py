@@ -35,9 +35,15 @@ def frames(lesion: Lesion, geometry: Geometry) -> dict[str, NDArray[Any]]:
     return {"u": u, "v": _rounded(lesion.v_frames(steps, geometry.v_stride))}
 
 
-def _rounded(v: NDArray[Any]) -> NDArray[np.float32]:
-    """Each frame in multiples of a power of two, which compress well: within 0.2% of its peak."""
-    peak = np.abs(v).max(axis=(1, 2), keepdims=True).astype(np.float64)
-    unit = np.ldexp(0.5, np.frexp(peak / _V_LEVELS)[1])
-    # Adding zero turns -0.0 into 0.0.
-    return np.asarray(np.rint(v / unit) * unit + 0.0, np.float32)
+def _rounded(v: NDArray[np.float32]) -> NDArray[np.float32]:
+    """In place, each frame in multiples of a power of two, which compress well.
+
+    That moves no value by more than 0.2% of its frame's peak.
+    """
+    peak = np.maximum(v.max(axis=(1, 2), keepdims=True), 1e-30)
+    unit = np.ldexp(np.float32(0.5), np.frexp(peak / _V_LEVELS)[1])
+    v /= unit
+    np.rint(v, out=v)
+    v *= unit
+    v += 0.0  # turns -0.0 into 0.0
+    return v

@@ -85,7 +85,7 @@ def test_frames_are_close_to_the_dense_solver_s(exact_fields):
     ],
 )
 def test_v_and_frames_on_the_paper_s_lattice(values):
-    lesion, steps = simulate(Parameters(**values, max_steps=30)), [1, 7, 30]
+    lesion, steps = simulate(Parameters(**values, max_steps=30)), [1, 7, 20, 30]
     expected = stepped_v(lesion, steps)
     assert_close_to_peak(lesion, steps, 4, expected)
     for step, v in zip(steps, expected, strict=True):

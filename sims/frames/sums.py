@@ -1,4 +1,4 @@
-"""The compiled loops of `sims.frames`."""
+"""The frames' compiled loops."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,63 +11,73 @@ from sims.medium import Floats
 Singles = NDArray[np.float32]
 Whole = NDArray[np.int32]
 
+RATE = np.dtype([("start", "i8"), ("rate", "f8")])  # a phase, and its dt·gamma
+TALLY = np.dtype(
+    [
+        ("events", "i8"),  # how many S holds
+        ("total", "i8"),  # the sum of S
+        ("most", "i8"),  # the most that this has been
+        *((bound, "i8") for bound in ("top", "bottom", "left", "right")),  # of all events
+    ]
+)
 LONG_PAUSE = 16  # from this many steps without an event, a geometric sum beats stepping
 VANISHED = 1e-16  # of the most that was ever secreted in an update
 
 
 @compiled
-def add_events(S: NDArray[np.int8], tally: NDArray[np.int64], events: Records) -> None:
-    """Bring S, and the tally of `Frames`, up to the end of the events."""
-    for event in events[tally[0] :]:
+def add_events(S: NDArray[np.int8], tallies: Records, events: Records) -> None:
+    """Bring S and its one tally up to the end of the events."""
+    tally = tallies[0]
+    for event in events[tally["events"] :]:
         row, column = event["row"], event["column"]
         S[row, column] += event["change"]
-        tally[1] += event["change"]
-        tally[2] = max(tally[2], tally[1])
-        tally[3], tally[4] = min(tally[3], row), max(tally[4], row + 1)
-        tally[5], tally[6] = min(tally[5], column), max(tally[6], column + 1)
-    tally[0] = len(events)
+        tally["total"] += event["change"]
+        tally["most"] = max(tally["most"], tally["total"])
+        tally["top"], tally["bottom"] = min(tally["top"], row), max(tally["bottom"], row + 1)
+        tally["left"], tally["right"] = min(tally["left"], column), max(tally["right"], column + 1)
+    tally["events"] = len(events)
 
 
 @compiled
 def sum_smooth(
     total: Floats,
-    left: Floats,
+    kept: Floats,
     source: Singles,
     retention: Floats,
     basis: Singles,
     events: Records,
-    rates: Floats,
+    rates: Records,
     step: int,
     most: float,
     negligible: float,
 ) -> float:
-    """Σ rate·(a·Ĝ)^age·Ŝ into `total`, from `step` back, and its largest term's share of `most`.
+    """Σ rate·(a·Ĝ)^age·Ŝ into `total`, from `step` back, and the largest term over `most`.
 
-    `source` is Ŝ, whose events are undone on the way, and `left` is (a·Ĝ)^age. `rates` holds each
-    phase's start and dt·gamma. No term's mean is above `most`, which tells when to drop a mode.
+    `source` is Ŝ, whose events are undone on the way, and `kept` is (a·Ĝ)^age. No term's
+    mean is above `most`, which tells when to drop a mode.
     """
     modes, phase, count, largest = len(total), len(rates) - 1, len(events), VANISHED
     while count and modes:
-        while rates[phase, 0] >= step:
+        while rates[phase]["start"] >= step:
             phase -= 1
-        rate = rates[phase, 1]
-        largest = max(largest, rate * left[0, 0] * source[0, 0] / most)
-        steps = step + 1 - max(events[count - 1]["step"], int(rates[phase, 0]) + 1)
+        rate = rates[phase]["rate"]
+        largest = max(largest, rate * kept[0, 0] * source[0, 0] / most)
+        steps = step + 1 - max(events[count - 1]["step"], rates[phase]["start"] + 1)
         if steps < LONG_PAUSE:
             steps = 1
             for i in range(modes):
                 for j in range(modes):
-                    total[i, j] += rate * left[i, j] * source[i, j]
-                    left[i, j] *= retention[i, j]
+                    total[i, j] += rate * kept[i, j] * source[i, j]
+                    kept[i, j] *= retention[i, j]
         else:
             for i in range(modes):
                 for j in range(modes):
-                    kept = np.exp(steps * np.log(retention[i, j]))
-                    gathered = (1 - kept) / (1 - retention[i, j])
-                    total[i, j] += rate * left[i, j] * source[i, j] * gathered
-                    left[i, j] *= kept
+                    fading = np.exp(steps * np.log(retention[i, j]))
+                    gathered = (1 - fading) / (1 - retention[i, j])
+                    total[i, j] += rate * kept[i, j] * source[i, j] * gathered
+                    kept[i, j] *= fading
         step -= steps
-        while modes and left[0, modes - 1] < negligible * largest:
+        while modes and kept[0, modes - 1] < negligible * largest:
             modes -= 2
         last = count
         while count and events[count - 1]["step"] > step:
@@ -97,7 +107,7 @@ def sum_sharp(
     kernels: Singles,
     weights: Floats,
     S: NDArray[np.int8],
-    bounds: NDArray[np.int64],
+    tallies: Records,
     events: Records,
     step: int,
 ) -> None:
@@ -122,8 +132,8 @@ def sum_sharp(
             for j in range(kernels.shape[2]):
                 kernel[i, j] += weights[age] * kernels[age, i, j]
     _lay_out(stamps, kernel, offsets)
-    for row in range(bounds[0], bounds[1]):
-        for column in range(bounds[2], bounds[3]):
+    for row in range(tallies[0]["top"], tallies[0]["bottom"]):
+        for column in range(tallies[0]["left"], tallies[0]["right"]):
             if S[row, column]:
                 _stamp(sums, stamps, len(offsets), len(S), row, column, S[row, column])
 
