@@ -5,11 +5,11 @@ so this part is C·(f(row) + f(column)), and f is a problem in one dimension.
 """
 
 import numpy as np
-from scipy import fft
 
 from sims.cache import cached
-from sims.medium import Floats, Medium, eigenvalues
+from sims.medium import Floats, Medium
 from sims.parameters import Parameters
+from sims.waves import waves
 
 BLOCK = 256  # steps
 
@@ -36,8 +36,8 @@ def _profiles(medium: Medium, rw: float, block: int) -> Floats:
 
 
 def _update(medium: Medium, rw: float) -> Floats:
-    """For each mode, the matrix that takes (v, w, 1) one step on."""
-    eigenvalue = eigenvalues(medium.size)
+    """For each wave, the matrix that takes (v, w, 1) one step on."""
+    eigenvalue = waves(medium.size, 32).eigenvalues
     Gw = 1 / (1 + rw * eigenvalue)
     update = np.zeros((len(eigenvalue), 3, 3))
     update[:, 0, 0] = medium.retention(eigenvalue)
@@ -48,6 +48,5 @@ def _update(medium: Medium, rw: float) -> Floats:
 
 
 def _along_axis(response: Floats, size: int) -> Floats:
-    edges = np.zeros(size)
-    edges[[0, -1]] = 1
-    return np.ascontiguousarray(fft.irfft(response * fft.rfft(edges), size))
+    kernel = waves(size, 32).profiles
+    return response @ (kernel + np.roll(kernel, -1, axis=0)).T  # from the first cell and the last

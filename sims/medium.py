@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from sims.parameters import Parameters
 
@@ -61,28 +60,3 @@ def distances(offsets: NDArray[np.integer], size: int) -> NDArray[np.integer]:
 def multiplicities(size: int) -> Floats:
     """How many offsets along a whole axis each one in a quadrant stands for."""
     return np.bincount(distances(np.arange(size), size)).astype(float)
-
-
-def to_kernel(spectrum: Floats, size: int, reach: int | None = None) -> Floats:
-    """The kernel at offsets below `reach`. Modes beyond the end of `spectrum` count as zero."""
-    reach = size // 2 + 1 if reach is None else reach
-    for _ in range(2):
-        spectrum = fft.irfft(spectrum, size)[:, :reach].T
-    return np.ascontiguousarray(spectrum)
-
-
-def to_spectrum(kernel: Floats, size: int) -> Floats:
-    """The inverse of `to_kernel`. Offsets beyond the end of `kernel` count as zero."""
-    return to_kernel(kernel, size) * size**2
-
-
-def wave_basis(size: int, waves: int) -> tuple[Floats, NDArray[np.intp]]:
-    """Orthonormal cosines and negated sines of wave number below `waves`.
-
-    Returns them as (size, mode), in rising order, and each mode's wave number.
-    """
-    mode = np.arange(min(2 * waves - 1, size))
-    wave = (mode + 1) // 2
-    angle = 2 * np.pi / size * (np.outer(np.arange(size), wave) % size)
-    basis = np.cos(angle + np.pi / 2 * ((mode > 0) & (mode % 2 == 0)))
-    return basis * np.sqrt(multiplicities(size)[wave] / size), wave

@@ -15,24 +15,26 @@ def simulate(parameters: Parameters, *, solver: Literal["event", "dense"] = "eve
     Args:
         parameters: The model, its noise and when to stop.
         solver: "event", the fast one, or "dense", which steps the whole lattice. They infect the
-            same cells at the same steps. Where the cytokine has no steady state (delta·dt at or
-            near 0), the dense one is used in either case.
+            same cells at the same steps.
     """
-    from sims import dense
-    from sims.event import solver as event
-
     if solver not in ("event", "dense"):
         raise ValueError(f'there is no solver {solver!r}; choose "event" or "dense"')
-    if solver == "dense" or not event.suits(parameters):
+    if solver == "dense":
+        from sims import dense
+
         return Lesion.from_history(parameters, *dense.solve(parameters))
-    infections, events, steps, arrested = event.solve(parameters)
+    from sims.event.solver import solve
+
+    infections, events, steps, arrested = solve(parameters)
     return Lesion(parameters, _row_major(infections), steps, _events=events, _arrested=arrested)
 
 
 def warm_up() -> None:
     """Compile all that a run and its frames need, or load it from the cache on disk."""
     parameters = Parameters(type="E", gamma=1, size=16)
+    simulate(parameters.model_copy(update={"delta": 0.0}))  # by strips
     lesion = simulate(parameters)
+    lesion.v()
     Lesion.from_history(parameters, lesion.infected_at, lesion.steps).v_frames([lesion.steps], 4)
 
 

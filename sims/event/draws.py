@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sims.event.jit import inner
 from sims.event.lists import Records
-from sims.event.twister import UNUSED, Twister, borrow, draw_at
+from sims.event.twister import DRAWS, UNUSED, Twister, borrow, draw_at
 from sims.medium import Floats
 from sims.noise import counter_draw, lattice_noise, noise_key
 from sims.parameters import Parameters
@@ -21,6 +21,7 @@ class Noise(NamedTuple):
     key: NDArray[np.uint64]  # empty for mt19937
     twister: Twister
     first_lattice: Floats  # mt19937's draws for heterogeneity; otherwise empty
+    heads: NDArray[np.int32]  # room for a cell for each of mt19937's blocks in a lattice; all -1
     size: int
 
 
@@ -28,11 +29,12 @@ class Noise(NamedTuple):
 def open_noise(p: Parameters) -> Iterator[Noise]:
     """The noise of one run."""
     if p.rng != "mt19937":
-        yield Noise(noise_key(p), UNUSED, np.empty((0, 0)), p.size)
+        yield Noise(noise_key(p), UNUSED, np.empty((0, 0)), np.empty(0, np.int32), p.size)
         return
     first_lattice = next(lattice_noise(p)) if p.heterogeneity else np.empty((0, 0))
     with borrow(p.seed) as twister:
-        yield Noise(np.empty(0, np.uint64), twister, first_lattice, p.size)
+        heads = np.full(p.size**2 // DRAWS + 2, -1, np.int32)
+        yield Noise(np.empty(0, np.uint64), twister, first_lattice, heads, p.size)
 
 
 @inner
@@ -46,30 +48,23 @@ def fixed_draw(noise: Noise, row: int, column: int) -> float:
 
 @inner
 def draw(noise: Noise, cells: Records, step: int) -> None:
-    """Set each cell's "eta". The cells may be put in another order."""
+    """Set each cell's "eta"."""
     size, centre = noise.size, noise.size // 2
     if len(noise.key):
         for cell in cells:
             down, across = cell["row"] - centre, cell["column"] - centre
             cell["eta"] = counter_draw(noise.key, step, down, across)
         return
-    _sort(cells)
-    lattice = step if len(noise.first_lattice) else step - 1
-    for cell in cells:
-        cell["eta"] = draw_at(noise.twister, (lattice * size + cell["row"]) * size + cell["column"])
-
-
-@inner
-def _sort(cells: Records) -> None:
-    """Into row-major order, by insertion: all but the newest cells are in order already."""
-    for end in range(1, len(cells)):
-        cell = cells[end]
-        row, column, tile_row, tile_column = cell.row, cell.column, cell.tile_row, cell.tile_column
-        drive, ceiling = cell.drive, cell.ceiling
-        at = end
-        while at and (cells[at - 1].row << 16) + cells[at - 1].column > (row << 16) + column:
-            cells[at] = cells[at - 1]
-            at -= 1
-        cell = cells[at]
-        cell.row, cell.column, cell.tile_row, cell.tile_column = row, column, tile_row, tile_column
-        cell.drive, cell.ceiling = drive, ceiling
+    # The twister only moves forwards, so the cells are chained by the block that their draw is in.
+    origin = (step if len(noise.first_lattice) else step - 1) * size * size
+    skipped, heads = origin % DRAWS, noise.heads
+    low, high = len(heads), -1
+    for index in range(len(cells)):
+        block = (skipped + cells[index]["row"] * size + cells[index]["column"]) // DRAWS
+        cells[index]["link"], heads[block] = heads[block], index
+        low, high = min(low, block), max(high, block)
+    for block in range(low, high + 1):
+        while heads[block] >= 0:
+            cell = cells[heads[block]]
+            cell["eta"] = draw_at(noise.twister, origin + cell["row"] * size + cell["column"])
+            heads[block] = cell["link"]

@@ -1,91 +1,110 @@
-"""The solver's compiled loop over steps."""
+"""The solver's compiled loops over steps, one for each way of knowing v."""
 
-import numpy as np
-from numpy.typing import NDArray
+from typing import NamedTuple
 
-from sims.event.decision import Inhibition, decide
-from sims.event.draws import Noise, draw
+from sims.event import costs, strips, sums
+from sims.event.course import Course, rates_in
+from sims.event.draws import Noise
 from sims.event.jit import compiled, inner
-from sims.event.lists import push
-from sims.event.mesh import stamp_events
-from sims.event.rim import Rim, admit, relief, relieve
+from sims.event.lists import Records
+from sims.event.rim import Rim, admit, draw_once, rouse
 from sims.event.tissue import Tissue, settle
-from sims.event.transients import grow_older
+from sims.medium import Floats
 
-GROWING, AT_RADIUS, ARRESTED, OUTGROWN = range(4)
-REVIEW = 32  # steps without growth between two reviews of all ceilings
+GROWING, AT_RADIUS, ASLEEP, OUTGROWN, BUSY = range(5)
+
+
+class Growth(NamedTuple):
+    """A lesion as it grows, but for its cytokine."""
+
+    tissue: Tissue
+    rim: Rim
+    noise: Noise
+    course: Course
 
 
 @compiled
-def grow(
-    tissue: Tissue,
-    rim: Rim,
-    inhibition: Inhibition,
-    noise: Noise,
-    stops: NDArray[np.bool_],
-    span: NDArray[np.int64],
+def grow_by_sums(
+    growth: Growth,
+    field: sums.Sums,
+    rival: Records,
+    debt: Floats,
+    fresh: bool,
     start: int,
     end: int,
 ) -> tuple[int, int]:
     """Take steps `start` to `end`, and return the last one taken and why.
 
-    Step 0 settles the foci. `stops` marks the stop rule's rows and columns, and `span` holds the
-    lowest and highest row or column infected so far.
+    Step 0 settles the foci. `rival` is the strips' clock, and `debt` holds by how much the sums
+    have lately cost more than the strips would have. `fresh` says that the ceilings are not this
+    field's. BUSY leaves the next step half decided, and ASLEEP skips to the end of the phase.
     """
-    infections, size = tissue.infections, len(stops)
+    tissue, rim, noise, course = growth
+    infections, reach = tissue.infections, field.kernels.tables.values.shape[1]
     for step in range(start, end + 1):
-        if min(span[1] - span[0] + 2, size // 2) >= inhibition.kernels.tables.shape[1]:
+        if min(tissue.span[1] - tissue.span[0] + 2, len(course.stops) // 2) >= reach:
             return step - 1, OUTGROWN
-        first = infections.length[0] if step else 0
         if step:
-            _infect(tissue, rim, inhibition, noise, step)
-        _secrete(tissue, rim, inhibition, first, step)
-        admit(rim, tissue.exposed.items[: tissue.exposed.length[0]], noise)
-        for cell in infections.items[first : infections.length[0]]:
-            row, column = cell["row"], cell["column"]
-            if step and (stops[row] or stops[column]):
-                return step, AT_RADIUS
-            span[0], span[1] = min(span[0], row, column), max(span[1], row, column)
-        # Without an infection there will be no more events, so no sleeping cell can ever wake.
-        if first == infections.length[0] and rim.awake.length[0] == 0:
-            return step, ARRESTED
+            rates, known = rates_in(course, step), field.clock[0]["events"]
+            # A phase's alpha acts in its first step, and its gamma in the next.
+            if step - rates["start"] <= 2 or (fresh and step == start):
+                rouse(rim)
+            sums.update(
+                field, course, tissue.events.items[: tissue.events.length[0]], rim, step - 1
+            )
+            # An infection's last events are those of the next step. With none to come, no cell can
+            # wake in this phase.
+            if (
+                not rim.awake.length[0]
+                and infections.items[infections.length[0] - 1]["step"] < step - 1
+            ):
+                return rates["stop"], ASLEEP
+            draw_once(rim, noise, step)
+            new = field.clock[0]["events"] - known
+            readings = (rim.awake.length[0] + rim.asleep.length[0]) * min(rates["drive"], 1)
+            debt[0] = max(debt[0], 0) + costs.stamping(new, field.transients.modes.size)
+            debt[0] -= costs.stepping(tissue, 1, new, readings)
+            limit = costs.catching_up(tissue, rival[0], step, course.memory)
+            left = sums.decide(field, course, tissue, rim, step, limit - debt[0])
+            if left < 0:
+                debt[0] = 0
+                return step - 1, BUSY
+            debt[0] = limit - left
+        if _spread(growth, step):
+            return step, AT_RADIUS
+    return end, GROWING
+
+
+@compiled
+def grow_by_strips(
+    growth: Growth, field: strips.Strips, fresh: bool, start: int, end: int
+) -> tuple[int, int]:
+    """Like `grow_by_sums`."""
+    tissue, rim, noise, course = growth
+    for step in range(start, end + 1):
+        if step:
+            if step - rates_in(course, step)["start"] == 1 or (fresh and step == start):
+                rouse(rim)
+            draw_once(rim, noise, step)
+            strips.decide(field, course, tissue, rim, step)
+        if _spread(growth, step):
+            return step, AT_RADIUS
     return end, GROWING
 
 
 @inner
-def _infect(tissue: Tissue, rim: Rim, inhibition: Inhibition, noise: Noise, step: int) -> None:
-    """Decide every cell that is awake, and keep awake those that still have a chance."""
-    awake, asleep = rim.awake.items[: rim.awake.length[0]], rim.asleep
-    events = tissue.events.items[: tissue.events.length[0]]
-    quiet = step - tissue.infections.items[tissue.infections.length[0] - 1]["step"]
-    # A low ceiling is seldom reached by a draw, and left stale it would put off the arrest.
-    review = quiet % REVIEW == 0
-    draw(noise, awake, step)
-    kept = 0
-    for cell in awake:
-        relieved = relief(rim, cell)
-        if review or cell["eta"] < cell["ceiling"] + relieved:
-            infected, ceiling = decide(inhibition, events, cell, cell["eta"], step)
-            if infected:
-                new = push(tissue.infections)
-                new["row"], new["column"], new["step"] = cell["row"], cell["column"], step
-                continue
-            cell["ceiling"] = min(cell["ceiling"], ceiling - relieved)
-        if cell["ceiling"] + relieved > 0:
-            awake[kept] = cell
-            kept += 1
-        else:
-            asleep.items[asleep.length[0]] = cell
-            asleep.length[0] += 1
-    rim.awake.length[0] = kept
-
-
-@inner
-def _secrete(tissue: Tissue, rim: Rim, inhibition: Inhibition, first: int, step: int) -> None:
-    """The field update: record the step's events and account for them."""
-    known = tissue.events.length[0]
+def _spread(growth: Growth, step: int) -> bool:
+    """Finish a step whose cells are decided, and say whether it has met the stop rule."""
+    tissue, stops, span = growth.tissue, growth.course.stops, growth.tissue.span
+    first, stopped = tissue.infections.length[0], False
+    while first and tissue.infections.items[first - 1]["step"] == step:
+        first -= 1
+        row, column = (
+            tissue.infections.items[first]["row"],
+            tissue.infections.items[first]["column"],
+        )
+        span[0], span[1] = min(span[0], row, column), max(span[1], row, column)
+        stopped |= stops[row] or stops[column]
     settle(tissue, first, step)
-    events = tissue.events.items[known : tissue.events.length[0]]
-    stamp_events(inhibition.steady, events, np.int64(1))
-    grow_older(inhibition.transients, inhibition.kernels, events)
-    relieve(rim, events)
+    admit(growth.rim, tissue.exposed.items[: tissue.exposed.length[0]], growth.noise)
+    return stopped and step > 0

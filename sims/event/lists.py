@@ -32,3 +32,12 @@ def push(records: List) -> Any:
     """Add a record, and return it to be filled in."""
     records.length[0] += 1
     return records.items[records.length[0] - 1]
+
+
+@inner
+def move(source: List, index: int, target: List) -> None:
+    """Move a record to the end of another list. The last one takes its place."""
+    target.items[target.length[0]] = source.items[index]
+    target.length[0] += 1
+    source.length[0] -= 1
+    source.items[index] = source.items[source.length[0]]

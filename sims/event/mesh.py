@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sims.event.jit import compiled, inner
+from sims.event.jit import inner
 from sims.event.lists import Records
 from sims.event.stamps import Stamps
 from sims.event.vectors import ORDER, WIDTH, add_row, weigh
@@ -36,7 +36,7 @@ class Mesh(NamedTuple):
 def blank_mesh(stamps: Stamps, size: int, low: int, high: int) -> Mesh:
     """Meshes that can be read in rows and columns `low` to `high`."""
     levels, top, position = [], 0, 0
-    for spacing, unit in zip(stamps.spacings.tolist(), stamps.units, strict=True):
+    for spacing, unit in zip(stamps.spacings, stamps.units, strict=True):
         nodes = high // spacing - low // spacing + ORDER
         levels.append((spacing, low // spacing - ORDER // 2 + 1, nodes, top, position, unit))
         top, position = top + nodes, position + spacing**2
@@ -44,20 +44,12 @@ def blank_mesh(stamps: Stamps, size: int, low: int, high: int) -> Mesh:
     return Mesh(np.array(levels, LEVEL), sums, stamps.values, stamps.splines, size)
 
 
-def node_values(mesh: Mesh, stride: int) -> NDArray[np.float32]:
-    """The finest level at cells 0, `stride`, 2·`stride`…, which must be among its nodes."""
-    spacing, first = mesh.levels[0]["spacing"], mesh.levels[0]["first"]
-    nodes = slice(0, -(-mesh.size // spacing), stride // spacing)
-    whole = mesh.sums[-first:, WIDTH - first :][nodes, nodes]
-    return whole.astype(np.float32) * np.float32(mesh.levels[0]["unit"])
-
-
-@compiled
-def stamp_events(mesh: Mesh, events: Records, sign: int | np.int64) -> None:
-    """Add or take away the kernel times each event's change."""
+@inner
+def stamp_events(mesh: Mesh, events: Records) -> None:
+    """Add the kernel times each event's change."""
     for level in mesh.levels:
         for event in events:
-            stamp(mesh, level, event["row"], event["column"], sign * event["change"])
+            stamp(mesh, level, event["row"], event["column"], event["change"] + 0)
 
 
 @inner
@@ -100,11 +92,3 @@ def interpolate(mesh: Mesh, row: int, column: int) -> float:
         top, left = level["top"] + down - first, across - first + WIDTH
         total += level["unit"] * weigh(mesh.sums, top, left, vertical, horizontal)
     return total  # type: ignore[no-any-return]
-
-
-@inner
-def nearest_node(mesh: Mesh, row: int, column: int) -> tuple[int, int]:
-    """Where in `sums` the finest level's node nearest to a cell is."""
-    spacing, first = mesh.levels[0]["spacing"], mesh.levels[0]["first"]
-    half = spacing // 2
-    return (row + half) // spacing - first, (column + half) // spacing - first + WIDTH

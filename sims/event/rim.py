@@ -1,91 +1,78 @@
-"""The rim, and a ceiling on each of its cells' chance of infection.
+"""The rim: the uninfected cells beside an infected one, each with a ceiling on its chance.
 
-Positive events, time and the limbus never raise a ceiling. A negative event can, by no more than
-T_0 at its distance, which is summed for whole tiles of cells as their "relief". So a draw above a
-cell's ceiling needs no look at v, and a cell whose ceiling is not above zero needs no draw.
+A draw above a cell's ceiling needs no look at v. A cell whose ceiling is not above zero needs no
+draw, and sleeps.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sims.event.draws import Noise, fixed_draw
+from sims.event.draws import Noise, draw, fixed_draw
 from sims.event.jit import inner
-from sims.event.lists import List, Records, empty_list, push
-from sims.event.mesh import Mesh, blank_mesh, nearest_node, stamp
-from sims.event.stamps import tile_stamps
-from sims.medium import Floats, Medium
-from sims.parameters import Parameters
+from sims.event.lists import List, Records, empty_list, move, push
 
 RIM_CELL = np.dtype(
     [
         ("row", "i2"),
         ("column", "i2"),
-        ("tile_row", "u2"),
-        ("tile_column", "u2"),
-        ("drive", "f8"),  # dt times the cell's own alpha
-        ("ceiling", "f8"),  # less the relief when it was set
-        ("eta", "f8"),  # this step's draw
+        ("link", "i4"),  # for `draws`
+        ("factor", "f8"),  # on its alpha, by heterogeneity
+        ("ceiling", "f8"),
+        ("eta", "f8"),  # this step's draw, or SPARED
     ]
 )
+SPARED = np.inf
 
 
 class Rim(NamedTuple):
-    """The uninfected cells beside an infected one."""
+    """The cells, in no order."""
 
     awake: List
-    asleep: List  # cannot be infected without more relief
-    tiles: Mesh
-    unit: float  # the relief that 1 in the tiles stands for
-    beyond: float  # the most relief that a unit event gives beyond its stamp
-    everywhere: Floats  # one number: the relief from beyond the stamps
-    drive: float  # dt·alpha
+    asleep: List
+    drawn: NDArray[np.int64]  # one number: the step that the cells' draws are for
     heterogeneity: float
 
 
-def empty_rim(p: Parameters, weight: float, low: int, high: int) -> Rim:
-    """A rim that will stay within rows and columns `low` to `high`; `weight` is dt·beta·gamma."""
-    stamps, area = tile_stamps(Medium.of(p)), (high - low + 3) ** 2
-    awake, asleep = empty_list(RIM_CELL, area), empty_list(RIM_CELL, area)
-    tiles = blank_mesh(stamps, p.size, low, high)
-    unit, beyond = weight * float(stamps.units[0]), weight * stamps.error
-    return Rim(awake, asleep, tiles, unit, beyond, np.zeros(1), p.dt * p.alpha, p.heterogeneity)
-
-
-@inner
-def relief(rim: Rim, cell: Any) -> float:
-    """The most that all negative events so far can add to the cell's chance."""
-    near = rim.tiles.sums[cell["tile_row"], cell["tile_column"]]
-    return rim.unit * near + rim.everywhere[0]  # type: ignore[no-any-return]
+def empty_rim(heterogeneity: float, width: int) -> Rim:
+    """A rim for a lesion that stays within a square of this width."""
+    awake, asleep = (empty_list(RIM_CELL, (width + 2) ** 2) for _ in range(2))
+    return Rim(awake, asleep, np.zeros(1, np.int64), heterogeneity)
 
 
 @inner
 def admit(rim: Rim, exposed: Records, noise: Noise) -> None:
-    """Add cells to the rim. As v is never negative, their drive is their first ceiling."""
+    """Add cells to the rim."""
     h = rim.heterogeneity
     for new in exposed:
         cell, row, column = push(rim.awake), new["row"], new["column"]
-        cell["row"], cell["column"] = row, column
-        cell["tile_row"], cell["tile_column"] = nearest_node(rim.tiles, row, column)
-        cell["drive"] = rim.drive * (1 - h + 2 * h * fixed_draw(noise, row, column) if h else 1.0)
-        cell["ceiling"] = cell["drive"] - relief(rim, cell)
+        cell["row"], cell["column"], cell["ceiling"] = row, column, np.inf
+        cell["factor"] = 1 - h + 2 * h * fixed_draw(noise, row, column) if h else 1.0
 
 
 @inner
-def relieve(rim: Rim, events: Records) -> None:
-    """Add the relief of the negative ones among `events`, and wake the cells it gives a chance."""
-    relieved = False
-    for event in events:
-        if event["change"] < 0:
-            stamp(rim.tiles, rim.tiles.levels[0], event["row"], event["column"], -event["change"])
-            rim.everywhere[0] -= event["change"] * rim.beyond
-            relieved = True
-    if not relieved:
-        return
-    asleep = rim.asleep
-    for index in range(asleep.length[0] - 1, -1, -1):
-        if asleep.items[index]["ceiling"] + relief(rim, asleep.items[index]) > 0:
-            rim.awake.items[rim.awake.length[0]] = asleep.items[index]
-            rim.awake.length[0] += 1
-            asleep.length[0] -= 1
-            asleep.items[index] = asleep.items[asleep.length[0]]
+def rouse(rim: Rim) -> None:
+    """Wake every cell, and forget all ceilings."""
+    for index in range(rim.asleep.length[0] - 1, -1, -1):
+        move(rim.asleep, index, rim.awake)
+    for cell in rim.awake.items[: rim.awake.length[0]]:
+        cell["ceiling"] = np.inf
+
+
+@inner
+def draw_once(rim: Rim, noise: Noise, step: int) -> None:
+    """Draw for the cells that are awake, unless this step was begun before."""
+    if rim.drawn[0] < step:
+        rim.drawn[0] = step
+        draw(noise, rim.awake.items[: rim.awake.length[0]], step)
+
+
+@inner
+def infect(rim: Rim, index: int, infections: List, step: int) -> None:
+    """Take an awake cell off the rim. The last one takes its place."""
+    awake, new = rim.awake, push(infections)
+    new["row"], new["column"] = awake.items[index]["row"], awake.items[index]["column"]
+    new["step"] = step
+    awake.length[0] -= 1
+    awake.items[index] = awake.items[awake.length[0]]

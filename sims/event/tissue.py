@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sims.event.jit import compiled, inner
 from sims.event.lists import List, Records, empty_list, push
@@ -30,6 +31,7 @@ class Tissue(NamedTuple):
     exposed: List  # the cells that the latest infections brought on to the rim
     changed: List  # the cells with an unrecorded change, some of them more than once
     queue: List  # the cells whose depth may be too low
+    span: NDArray[np.int64]  # the lowest and highest row or column that the solver has infected
     rule: Rule
     at_once: bool
     n: int
@@ -46,6 +48,7 @@ def healthy_tissue(p: Parameters) -> Tissue:
         empty_list(CELL, area),
         empty_list(CELL, 4 * area),
         empty_list(CELL, area),
+        np.array([p.size, 0], np.int64),
         RULES[p.type],
         secretes_at_once(p),
         min(p.n, p.size),

@@ -60,7 +60,7 @@ def borrow(seed: int) -> Iterator[Twister]:
 
 @inner
 def draw_at(twister: Twister, position: int) -> float:
-    """The stream's draw number `position`, which must not be before the last one asked for."""
+    """The stream's draw number `position`, whose block must not be before the last one's."""
     block, offset = divmod(position, DRAWS)
     if twister.twists[0] <= block:
         _seek(twister, block + 1)

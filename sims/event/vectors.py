@@ -20,9 +20,11 @@ def _add_row(_: Any, sums: Any, top: Any, left: Any, stamp: Any, row: Any, amoun
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         into, top, left, source, row, amount = values
-        target = _run(context, builder, sums, into, [top, left], WIDTH)
-        added = _load(builder, _run(context, builder, stamp, source, [row, row.type(0)], WIDTH))
-        added = builder.mul(_repeated(builder, amount, WIDTH), added)
+        target = pointer_to(context, builder, sums, into, [top, left], WIDTH)
+        added = _load(
+            builder, pointer_to(context, builder, stamp, source, [row, row.type(0)], WIDTH)
+        )
+        added = builder.mul(repeated(builder, amount, WIDTH), added)
         builder.store(builder.add(_load(builder, target), added), target, align=4)
 
     return types.void(sums, types.intp, types.intp, stamp, types.intp, types.int32), generate
@@ -34,14 +36,14 @@ def _weigh(_: Any, sums: Any, top: Any, left: Any, vertical: Any, horizontal: An
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         nodes, top, left, *splines = values
         down, across = (
-            _load(builder, _run(context, builder, kind, spline, [top.type(0)], ORDER))
+            _load(builder, pointer_to(context, builder, kind, spline, [top.type(0)], ORDER))
             for kind, spline in zip((vertical, horizontal), splines, strict=True)
         )
         columns = across.type(None)
         for i in map(top.type, range(ORDER)):
-            row = _run(context, builder, sums, nodes, [builder.add(top, i), left], ORDER)
+            row = pointer_to(context, builder, sums, nodes, [builder.add(top, i), left], ORDER)
             row = builder.sitofp(_load(builder, row), across.type)
-            weight = _repeated(builder, builder.extract_element(down, i), ORDER)
+            weight = repeated(builder, builder.extract_element(down, i), ORDER)
             columns = builder.fadd(columns, builder.fmul(weight, row))
         columns, total = builder.fmul(columns, across), ir.DoubleType()(0)
         for i in map(top.type, range(ORDER)):
@@ -55,7 +57,9 @@ add_row: Any = intrinsic(_add_row)
 weigh: Any = intrinsic(_weigh)
 
 
-def _run(context: Any, builder: Any, kind: Any, array: Any, index: list[Any], length: int) -> Any:
+def pointer_to(
+    context: Any, builder: Any, kind: Any, array: Any, index: list[Any], length: int
+) -> Any:
     """A pointer to `length` neighbouring items of a contiguous array, from `index` on."""
     fields = context.make_array(kind)(context, builder, array)
     first = cgutils.get_item_pointer(context, builder, kind, fields, index)
@@ -67,7 +71,7 @@ def _load(builder: Any, pointer: Any) -> Any:
     return builder.load(pointer, align=4)
 
 
-def _repeated(builder: Any, value: Any, length: int) -> Any:
+def repeated(builder: Any, value: Any, length: int) -> Any:
     blank, zeros = ir.VectorType(value.type, length)(None), ir.VectorType(cgutils.int32_t, length)
     first = builder.insert_element(blank, value, cgutils.int32_t(0))
     return builder.shuffle_vector(first, blank, zeros(None))

@@ -1,8 +1,8 @@
-"""Random runs, and v by stepping the whole lattice."""
+"""Random runs, both solvers on one, and v by stepping the whole lattice."""
 
 import numpy as np
 
-from sims import Parameters, dense
+from sims import Parameters, dense, simulate
 
 
 def random_run(number, sizes=(3, 72), **fixed):
@@ -44,6 +44,35 @@ def random_run(number, sizes=(3, 72), **fixed):
         None, None, [[0, size - 1]], random.integers(size, size=(pick(1, 2, 5), 2)).tolist()
     )
     return Parameters(**values | ({"foci": foci} if foci else {}) | fixed)
+
+
+def treated_run(number, **options):
+    """`random_run` with a random treatment. Many are held back before it or by it."""
+    p, random = random_run(number, **options), np.random.default_rng([number, 1])
+
+    def pick(*options):
+        return options[random.integers(len(options))]
+
+    start = pick(0, *random.integers(p.max_steps, size=4).tolist())
+    later = start + int(random.integers(1, p.max_steps + 1))
+    # Kept up, this much would cancel the drive.
+    enough = p.alpha / max(p.beta, 1e-9) * max(p.delta, 0.02 / p.dt)
+    treatment = {
+        "treatment_start": start,
+        "treatment_stop": pick("none", start + 1, start + 2, later, (start + later + 1) // 2),
+        "gamma_factor": pick(1.0, 0.0, random.uniform(), random.uniform(1, 6)),
+        "alpha_factor": pick(1.0, 1.0, 0.0, random.uniform(0, 3)),
+        "added_cytokine": pick(0.0, 0.0, enough * random.uniform(0, 3)),
+    }
+    return Parameters(**dict(p) | treatment)
+
+
+def agreed(p):
+    """The run's lesion, once both solvers have been seen to give it."""
+    fast, plain = simulate(p), simulate(p, solver="dense")
+    assert np.array_equal(fast.infected_at, plain.infected_at), repr(p)
+    assert (fast.steps, fast.stop_reason) == (plain.steps, plain.stop_reason), repr(p)
+    return fast
 
 
 def stepped_v(lesion, steps):

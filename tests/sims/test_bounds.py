@@ -8,11 +8,15 @@ import numpy as np
 import pytest
 
 from sims import Parameters
-from sims.event import mesh
-from sims.event.stamps import steady_stamps, tile_stamps
+from sims.event import mesh, strips
+from sims.event.jit import compiled
+from sims.event.lanes import LANES
+from sims.event.relief import no_relief
+from sims.event.stamps import steady_stamps
 from sims.event.vectors import ORDER, WIDTH
-from sims.medium import Medium
+from sims.medium import Medium, eigenvalues, plane
 from sims.secretion import EVENT
+from sims.waves import waves
 
 MEDIA = [
     {"size": 400},
@@ -20,7 +24,7 @@ MEDIA = [
     {"size": 257, "Dv": 0.002},
     {"size": 130, "Dv": 5, "delta": 1},
     {"size": 64, "Dv": 0},
-    {"size": 33, "delta": 1e-5},
+    {"size": 33, "delta": 1e-4},
     {"size": 3},
 ]
 
@@ -39,44 +43,84 @@ def sources(size):
     return [np.full((size, size), 2), speckles, 2 * (rows % 6 < 3), 2 * corner]
 
 
-def stamped(stamps, S):
+@compiled
+def stamp(meshes, events):
+    mesh.stamp_events(meshes, events)
+
+
+def stamped(meshes, S):
     events = np.zeros(np.count_nonzero(S), EVENT)
     events["row"], events["column"] = np.nonzero(S)
     events["change"] = S[S > 0]
-    meshes = mesh.blank_mesh(stamps, len(S), 0, len(S) - 1)
-    mesh.stamp_events(meshes, events, 1)
+    stamp(meshes, events)
     return meshes
 
 
-def read(meshes):
-    """`mesh.interpolate` at every cell."""
+def read(meshes, cells):
+    """`mesh.interpolate` at these rows and columns."""
     total = 0.0
     for level, splines in zip(meshes.levels, meshes.splines, strict=True):
         nodes, top = level["nodes"], level["top"]
-        weights = np.zeros((meshes.size, nodes))
-        for cell in range(meshes.size):
+        weights = np.zeros((len(cells), nodes))
+        for index, cell in enumerate(cells):
             node, position = divmod(cell, level["spacing"])
-            weights[cell, node : node + ORDER] = splines[position]
+            node -= cells[0] // level["spacing"]
+            weights[index, node : node + ORDER] = splines[position]
         sums = meshes.sums[top : top + nodes, WIDTH : WIDTH + nodes]
         total += level["unit"] * weights @ sums @ weights.T
     return total
 
 
+@pytest.mark.parametrize("share", [1, 0.8, 0.45, 0.2])
 @pytest.mark.parametrize("values", MEDIA, ids=str)
-def test_the_meshes_give_the_steady_field_within_their_bound(values):
+def test_the_meshes_give_the_steady_field_within_their_bound(values, share):
     p = Parameters(type="B", gamma=1, **values)
-    stamps = steady_stamps(Medium.of(p))
-    assert stamps.error < 1e-3 / p.delta
-    for S in sources(p.size):
-        assert np.abs(read(stamped(stamps, S)) - steady_field(p, S)).max() <= 2 * stamps.error
+    low = round(p.size * (1 - share) / 2)
+    high = p.size - 1 - low
+    stamps, error = steady_stamps(Medium.of(p), high - low)
+    assert error.summed < 1e-3 / p.delta
+    for inside in sources(high - low + 1):
+        S = np.pad(inside, low)
+        meshes = stamped(mesh.blank_mesh(stamps, p.size, low, high), S)
+        true = steady_field(p, S)[low : high + 1, low : high + 1]
+        bound = min(2 * error.summed, S.sum() * error.largest) + S.sum() * error.rounding
+        assert np.abs(read(meshes, range(low, high + 1)) - true).max() <= bound
 
 
 @pytest.mark.parametrize("values", MEDIA, ids=str)
 def test_the_relief_is_no_less_than_the_true_effect(values):
     p = Parameters(type="B", gamma=1, **values)
-    stamps = tile_stamps(Medium.of(p))
     for S in sources(p.size):
-        tiles = stamped(stamps, S)
-        rows, columns = mesh.nearest_node.py_func(tiles, *np.indices(S.shape))
-        relief = stamps.units[0] * tiles.sums[rows, columns] + stamps.error * S.sum()
-        assert (relief >= steady_field(p, S) - 1e-14 / p.delta).all()
+        relief = no_relief(Medium.of(p), 0, p.size - 1)
+        sums = stamped(relief.tiles, S).sums[np.ix_(relief.nodes, relief.nodes + WIDTH)]
+        most = relief.unit * sums + relief.beyond * S.sum()
+        assert (most >= steady_field(p, S) - 1e-14 / p.delta).all()
+
+
+@pytest.mark.parametrize("size", [40, 333, 1000, 2001])
+@pytest.mark.parametrize(("loss", "r"), [(0.5, 347), (1e-4, 2), (0.5, 0.3), (0.01, 1e5), (0.1, 0)])
+def test_a_few_waves_give_the_kernels_of_all(size, loss, r):
+    medium, few = Medium(size, 1.0, loss, r), waves(size, 32)
+    for age in (0, 1, 5, 63):
+        every, some = (
+            medium.steady(plane(each)) * medium.retention(plane(each)) ** age
+            for each in (eigenvalues(size), few.eigenvalues)
+        )
+        true = np.fft.irfft(np.fft.irfft(every, size)[:, :20].T, size)[:, :20]
+        assert np.abs(few.kernel(some, 20) - true).max() <= 1e-14 * true[0, 0]
+
+
+@pytest.mark.parametrize(("loss", "r"), [(0, 0), (0, 0.02), (0, 1), (0.01, 0.3), (0.5, 3), (1, 20)])
+def test_no_strip_s_field_passes_its_margin(loss, r):
+    """One row secretes at unit rate. Matrices of positive entries keep the tails accurate."""
+    size, steps = 600, 40
+    margins, apart = strips.margins(Medium(size, 1.0, loss, r), steps), np.arange(size)
+    assert margins[-1] < size // 2
+    for margin, eigenvalue in zip(margins, eigenvalues(size)[:: LANES // 2], strict=True):
+        middle = 1 + r * eigenvalue + 2 * r
+        root = np.sqrt(middle**2 - 4 * r**2)
+        G = (2 * r / (middle + root)) ** np.abs(apart[:, None] - apart) / root
+        v = np.zeros(size)
+        for _ in range(steps):
+            v = G @ ((1 - loss) * v + (apart == size // 2))
+        assert v[size // 2 + margin :].sum() < 1e-18

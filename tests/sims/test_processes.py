@@ -11,8 +11,8 @@ import pytest
 
 import sims
 from sims import Parameters, cache, simulate, simulation
-from sims.event import growth, mesh, tissue, transients
-from tests.sims.runs import random_run
+from sims.event import growth, tissue
+from tests.sims.runs import random_run, treated_run
 
 
 def python(code, folder, **environment):
@@ -71,10 +71,10 @@ def test_the_cache_drops_the_least_recently_used(monkeypatch):
 def test_no_run_compiles_more_than_the_warm_up_did():
     simulation.warm_up()
     for number in range(30):
-        lesion = simulate(random_run(number))
+        lesion = simulate((random_run, treated_run)[number % 2](number))
         lesion.v_frames([1, lesion.steps], 1 + number % 4)
         sims.Lesion.from_history(lesion.parameters, lesion.infected_at, lesion.steps).v()
-    for function in (growth.grow, mesh.stamp_events, tissue.replay, transients.advance_modes):
+    for function in (growth.grow_by_sums, growth.grow_by_strips, tissue.replay):
         assert len(function.signatures) == 1
 
 

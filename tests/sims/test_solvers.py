@@ -10,21 +10,12 @@ from sims import Lesion, Parameters, simulate
 from sims.event import solver as event_solver
 from sims.noise import lattice_noise
 from tests.sims import oracle
-from tests.sims.runs import random_run
-
-
-def agreed(p):
-    """The run's lesion, once both solvers have been seen to give it."""
-    fast, plain = simulate(p), simulate(p, solver="dense")
-    assert np.array_equal(fast.infected_at, plain.infected_at), repr(p)
-    assert (fast.steps, fast.stop_reason) == (plain.steps, plain.stop_reason), repr(p)
-    return fast
+from tests.sims.runs import agreed, random_run, treated_run
 
 
 def test_the_solvers_agree_on_random_runs():
     seen = Counter()
     for p in map(random_run, range(400)):
-        assert event_solver.suits(p)
         lesion = agreed(p)
         u = lesion.u()
         unchecked = simulate(p.model_copy(update={"beta": 0.0, "rng": "common"})).cells
@@ -58,7 +49,8 @@ def test_the_solvers_agree_on_the_limbus_across_blocks_of_steps():
 @pytest.mark.parametrize("solver", ["event", "dense"])
 def test_each_solver_follows_the_definition(solver):
     for number in range(2000, 2080):
-        p = random_run(number, sizes=(3, 15), rng="mt19937", max_steps=40)
+        make = treated_run if number % 2 else random_run
+        p = make(number, sizes=(3, 15), rng="mt19937", max_steps=40)
         lesion, expected = simulate(p, solver=solver), oracle.course(p)
         assert np.array_equal(lesion.infected_at, expected.infected_at), repr(p)
         assert lesion.steps == expected.steps
