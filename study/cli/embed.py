@@ -49,8 +49,8 @@ def embed(
 
     from analysis.embedding.encoder import Encoder
     from analysis.embedding.separation import separation_table
-    from study.embeddings.reading import open_embedding
     from study.execution.progress import Progress
+    from study.reading.embeddings import open_embedding
 
     loaded = Encoder(encoder, weights and weights.expanduser())
     embed_study(location, loaded, runs, seed, Progress(shown=True))

@@ -43,7 +43,7 @@ def run(
 
         store = output or contents.default_store
         connect = connection(scheduler, workers, cluster)
-        tally = run_study(contents, sweep, locate(store), connect, Progress(shown=True))
+        summary = run_study(contents, sweep, locate(store), connect, Progress(shown=True))
     except KeyboardInterrupt:
         notice("Stopped. Finished runs are kept: run the same command again to go on.")
         raise
@@ -53,7 +53,7 @@ def run(
     stats(store, sweep=sweep)
     if not no_report:
         _report(store)
-    return 1 if tally.failures else 0
+    return 1 if summary.failures else 0
 
 
 def _report(store: str) -> None:
@@ -64,8 +64,6 @@ def _report(store: str) -> None:
     again = f"`{command('report', locate(store))}`"
     try:
         report(store)
-    except BrokenPipeError:
-        raise
     except KeyboardInterrupt:
         notice(f"Stopped. The study is stored; {again} writes its report.")
         raise

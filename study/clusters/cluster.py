@@ -17,20 +17,25 @@ Answer = TypeVar("Answer")
 
 # A study says what it is waiting for after the first span, and again after each second one.
 PATIENCE_SECONDS, REMINDER_SECONDS = 10.0, 60.0
+# A refinement has no runs between its rounds, and a place in a queue is dear.
+HOLD_SECONDS = 30
 _SHUTDOWN_SECONDS = 120.0
 
 
 class Cluster:
-    """One whose workers someone else provides. Its subclasses provide their own."""
+    """`workers` is the most that it will have, or 0 if someone else provides them."""
 
-    def __init__(self, client: Client) -> None:
+    def __init__(self, client: Client, workers: int = 0) -> None:
         self.client: Any = client
+        self.workers = workers
 
-    async def scale(self, runs: int) -> None:
-        """Brings the workers in line with the unfinished runs. It is called every second or so."""
+    async def tend(self, runs: int) -> None:
+        """Looks after the workers that were started for the study, given the unfinished runs."""
 
     def awaited(self) -> str:
         """What a study without a worker is waiting for."""
+        if self.workers:
+            return "the workers on this machine to start"
         return f"a worker to join the scheduler at {self.client.scheduler.address}"
 
     def start(self, coroutine: Coroutine[Any, Any, Answer]) -> Future[Answer]:

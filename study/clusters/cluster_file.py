@@ -2,32 +2,23 @@
 
 import re
 import signal
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
-from functools import partial
+from collections.abc import Mapping
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from study.clusters.cluster import Cluster
 from study.errors import StudyError
 from study.spec import syntax, values
 from study.spec.place import Place, shown
 from study.spec.text import read_text
 
-Start = Callable[[], AbstractContextManager[Cluster]]
-
 _MOST_BYTES = 1_000_000
 _SECTIONS = ("jobqueue", "kubernetes")
 
 
-def read_cluster_file(file: str, workers: int | None) -> Start:
-    """Validates the file, and gives what starts its cluster. `workers` overrides the file's.
-
-    Raises:
-        StudyError: With the file, the key and the cure.
-    """
+def read_cluster_file(file: str, workers: int | None) -> tuple[dict[str, Any], Place, int]:
+    """The file's table, with one section, and the most workers. `workers` overrides the file's."""
     path, place = Path(file).expanduser(), Place(file)
     raw = syntax.parse(read_text(path, _MOST_BYTES, []), place, ".yaml")
     top = given(place.table(raw, ["workers", "lifetime", *_SECTIONS]))
@@ -40,17 +31,7 @@ def read_cluster_file(file: str, workers: int | None) -> Start:
         workers = workers or in_file
     if workers is None:
         raise place.error("'workers' is missing; give the most workers to start, or --workers")
-    if "jobqueue" in top:
-        from study.clusters.job_settings import read_job_settings
-        from study.clusters.jobqueue import started_jobs
-
-        return partial(started_jobs, read_job_settings(top, place, workers))
-    if "lifetime" in top:
-        raise (place / "lifetime").error("pods have no wall time; leave it out")
-    from study.clusters.kubernetes import started_pods
-    from study.clusters.pod_settings import read_pod_settings
-
-    return partial(started_pods, read_pod_settings(top["kubernetes"], place, workers))
+    return top, place, workers
 
 
 def extra(module: str, name: str, place: Place) -> ModuleType:

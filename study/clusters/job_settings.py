@@ -1,11 +1,12 @@
 """The `jobqueue` section of a cluster file, as arguments for dask-jobqueue."""
 
+import math
 import os
 import re
 import shlex
 import shutil
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,26 +18,22 @@ from dask.utils import parse_bytes
 from study.clusters.cluster_file import extra, given, line, lines, seconds
 from study.clusters.local import LOOPBACK, worker_environment
 from study.clusters.queues import QUEUES, Queue
+from study.clusters.sizing import too_little_memory
 from study.spec import values
 from study.spec.place import Place, shown
 
 LOGS = "keratitis-logs"
 _LEAST_MARGIN_SECONDS, _MOST_MARGIN_SECONDS = 20.0, 300.0
-_LEAST_BYTES_PER_WORKER = 250e6
 
 
 @dataclass(frozen=True)
 class JobSettings:
-    """What it takes to start a cluster on a batch system.
-
-    Attributes:
-        workers: The most to have at once.
-        options: The arguments of the queue's class in dask-jobqueue.
-    """
+    """The most workers to have, and dask-jobqueue's `kind` of cluster with its arguments."""
 
     file: str
     queue: Queue
     workers: int
+    kind: Any
     options: dict[str, Any]
 
 
@@ -44,8 +41,10 @@ def _count(raw: object, place: Place) -> int:
     return values.whole(raw, place, least=1)
 
 
-def _switch(raw: object, place: Place) -> bool:
-    return place.choice(str(raw), ["true", "false"]) == "true"
+def _directives(raw: object, place: Place) -> dict[str, str]:
+    if not isinstance(raw, dict):
+        raise place.error(f"expected a table of HTCondor's commands, not {shown(raw)}")
+    return {key: line(value, place / key) for key, value in raw.items()}
 
 
 def _bytes(raw: object, place: Place) -> str:
@@ -64,78 +63,54 @@ def _folder(raw: object, place: Place) -> str:
     return folder
 
 
-def _interface(raw: object, place: Place) -> str:
-    if (name := line(raw, place)) not in (known := psutil.net_if_addrs()):
-        raise place.error(f"this machine has no interface {name!r}; it has {', '.join(known)}")
-    return name
-
-
-def _scheduler_options(raw: object, place: Place) -> dict[str, Any]:
-    return _read(raw, _SCHEDULER, place)
-
-
-_Readers = dict[str, Callable[[Any, Place], Any]]
-_SCHEDULER: _Readers = {
-    "interface": _interface,
-    "port": _count,
-    **dict.fromkeys(("host", "contact_address", "dashboard_address"), line),
-}
-_COMMON: _Readers = {
-    "cores": _count,
-    "processes": _count,
-    "memory": _bytes,
+_SCHEDULER_KEYS = ("interface", "port", "host", "contact_address", "dashboard_address")
+_RETIRED_KEYS = ("extra", "env_extra", "job_extra", "worker_command")
+# Any other key takes a line of text.
+_READERS: dict[str, Callable[[Any, Place], Any]] = {
+    **dict.fromkeys(("cores", "processes", "job_cpu", "ncpus", "mem", "port"), _count),
+    **dict.fromkeys(("memory", "disk"), _bytes),
+    **dict.fromkeys(("log_directory", "shared_temp_directory"), _folder),
+    **dict.fromkeys(("job_script_prologue", "worker_extra_args", "job_directives_skip"), lines),
+    **dict.fromkeys(("submit_command_extra", "cancel_command_extra"), lines),
+    "job_extra_directives": lines,
     "death_timeout": lambda raw, place: round(seconds(raw, place)),
-    "log_directory": _folder,
-    "shared_temp_directory": _folder,
-    "scheduler_options": _scheduler_options,
-    **dict.fromkeys(("name", "walltime", "queue", "interface", "python", "shebang"), line),
-    "local_directory": line,
-    **dict.fromkeys(("job_script_prologue", "worker_extra_args"), lines),
-    **dict.fromkeys(("job_extra_directives", "job_directives_skip"), lines),
-}
-_OWN: dict[str, _Readers] = {
-    "slurm": {"account": line, "job_cpu": _count, "job_mem": line},
-    "pbs": {"account": line, "resource_spec": line},
-    "sge": {"project": line, "resource_spec": line},
-    "lsf": {
-        "project": line,
-        "ncpus": _count,
-        "mem": _count,
-        "lsf_units": line,
-        "use_stdin": _switch,
-    },
+    "use_stdin": lambda raw, place: place.choice(str(raw), ["true", "false"]) == "true",
+    "scheduler_options": lambda raw, place: _read(raw, _SCHEDULER_KEYS, place),
 }
 
 
-def _read(raw: object, readers: _Readers, place: Place) -> dict[str, Any]:
-    table = place.table(given(raw) if isinstance(raw, dict) else raw, readers)
-    return {key: readers[key](value, place / key.replace("_", "-")) for key, value in table.items()}
+def _read(raw: object, keys: Collection[str], place: Place, **own: Any) -> dict[str, Any]:
+    table, readers = place.table(given(raw) if isinstance(raw, dict) else raw, keys), _READERS | own
+    return {k: readers.get(k, line)(each, place / k.replace("_", "-")) for k, each in table.items()}
 
 
 def read_job_settings(top: dict[str, Any], file: Place, workers: int) -> JobSettings:
-    """What the file leaves out comes from Dask's configuration, as dask-jobqueue would take it."""
+    """The keys, and what the file leaves out, come from dask-jobqueue's configuration."""
     sections = (file / "jobqueue").table(top["jobqueue"], QUEUES)
     if len(sections) != 1:
         raise (file / "jobqueue").error(f"give one batch system of {', '.join(QUEUES)}")
     ((system, raw),) = sections.items()
-    place, queue, readers = file / "jobqueue" / system, QUEUES[system], _COMMON | _OWN[system]
-    options = _read(raw or {}, readers, place)
-    extra("dask_jobqueue", "hpc", file)
+    place, queue = file / "jobqueue" / system, QUEUES[system]
+    offered = vars(extra("dask_jobqueue", "hpc", file))
     extra("cryptography", "hpc", file)
-    configured = {key: dask.config.get(f"jobqueue.{system}.{key}", None) for key in readers}
-    options = {key: value for key, value in configured.items() if value} | options
-    place.require(options, "cores", "memory", "walltime")
+    kind = next(offered[name] for name in offered if name.lower() == f"{system}cluster")
+    section = {k.replace("-", "_"): v for k, v in dask.config.get(f"jobqueue.{system}").items()}
+    keys = [key for key in section if key not in _RETIRED_KEYS]
+    # HTCondor's directives are a table, and its jobs have a disk in place of a wall time.
+    own = {} if queue.clock else {"job_extra_directives": _directives}
+    options = {key: section[key] for key in keys if section[key]}
+    options |= _read(raw or {}, keys, place, **own)
+    place.require(options, "cores", "memory", "walltime" if queue.clock else "disk")
     options = _sized(options, workers, place)
-    lifetime = _lifetime(
-        top, file, queue.wall_seconds(str(options["walltime"]), place / "walltime")
-    )
-    options = _for_a_study(options | {"scheduler_options": _listening(options, place)}, lifetime)
-    if shutil.which(queue.submit) is None:
+    wall = queue.wall_seconds(str(options["walltime"]), place / "walltime") if queue.clock else None
+    options["scheduler_options"] = _listening(options, place)
+    options = _for_a_study(options, _lifetime(top, file, wall or math.inf))
+    if shutil.which(submit := kind.job_cls.submit_command) is None:
         raise place.error(
-            f"this machine has no `{queue.submit}`. Run the study on a node from which "
+            f"this machine has no `{submit}`. Run the study on a node from which "
             f"{queue.name} jobs can be submitted"
         )
-    return JobSettings(file.file, queue, workers, options)
+    return JobSettings(file.file, queue, workers, kind, options)
 
 
 def _sized(options: dict[str, Any], workers: int, place: Place) -> dict[str, Any]:
@@ -148,10 +123,10 @@ def _sized(options: dict[str, Any], workers: int, place: Place) -> dict[str, Any
             f"one job has {processes} workers, and at most {workers} are wanted. "
             "Lower cores, or raise workers"
         )
-    if parse_bytes(options["memory"]) < processes * _LEAST_BYTES_PER_WORKER:
+    if complaint := too_little_memory(parse_bytes(options["memory"]) / processes):
         raise (place / "memory").error(
             f"{options['memory']} is for the whole job, and too little for its {processes} "
-            "workers; give about 2GB for each"
+            f"workers: {complaint}"
         )
     return options | {"processes": processes}
 
@@ -171,11 +146,12 @@ def _listening(options: dict[str, Any], place: Place) -> dict[str, Any]:
     chosen = {"dashboard_address": f"{LOOPBACK}:0", **options.get("scheduler_options", {})}
     if chosen.keys() >= {"host", "interface"}:
         raise (place / "scheduler-options").error("give host or interface, not both")
-    if chosen.keys() & {"host", "interface"}:
-        return chosen
-    if "interface" in options:
-        return chosen | {"interface": _interface(options["interface"], place / "interface")}
-    return chosen | {"host": LOOPBACK}
+    if name := "host" not in chosen and chosen.get("interface", options.get("interface")):
+        if name not in (known := psutil.net_if_addrs()):
+            where = (place / "scheduler-options" if "interface" in chosen else place) / "interface"
+            raise where.error(f"this machine has no interface {name!r}; it has {', '.join(known)}")
+        return chosen | {"interface": name}
+    return {"host": LOOPBACK} | chosen
 
 
 def _for_a_study(options: dict[str, Any], lifetime: float) -> dict[str, Any]:
@@ -184,8 +160,8 @@ def _for_a_study(options: dict[str, Any], lifetime: float) -> dict[str, Any]:
         *options.get("job_script_prologue", []),
         *(f"export {name}={value}" for name, value in worker_environment().items()),
     ]
-    arguments = ["--lifetime", f"{lifetime:g}s", "--no-dashboard"]
-    arguments += ["--dashboard-address", f"{LOOPBACK}:0"]
+    arguments = ["--lifetime", f"{lifetime:g}s"] if lifetime < math.inf else []
+    arguments += ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
     scheduler = options["scheduler_options"]
     is_local = scheduler.get("host") == LOOPBACK and "contact_address" not in scheduler
     if is_local and "interface" not in options:

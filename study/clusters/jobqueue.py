@@ -1,189 +1,169 @@
-"""A cluster of batch jobs. dask-jobqueue writes, submits and cancels them.
+"""A cluster of batch jobs. Dask's adaptive scaling submits and cancels them.
 
-Its own scaling is not used: that loses a refused job's error in a log, and replaces neither a job
-with several workers nor one that ends before its workers start.
+By itself it would lose a refused job's error in a log, and would replace neither a job with several
+workers nor one that ends before its workers start. So the batch system is asked about those.
 """
 
-import asyncio
-import itertools
 import math
 import re
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from distributed import Client, Security
+from distributed import Adaptive, Client, Security, Status
 
-from study.clusters.cluster import Cluster, dask_silenced, seen_through
+from study.clusters.cluster import HOLD_SECONDS, Cluster, dask_silenced, seen_through
 from study.clusters.job_settings import JobSettings
 from study.clusters.local import LOOPBACK, ctrl_c_held
 from study.errors import ClusterLostError, StudyError
 from study.notices import plural
 
-_SOONEST_LISTING_SECONDS, _LATEST_LISTING_SECONDS = 1.0, 60.0
-_RETRY_SECONDS = 60.0
-# Longer than a worker takes to be restarted, and a new job to be listed.
+# The first is longer than a worker takes to be restarted, the second than a job to be listed.
 _ABSENCE_SECONDS, _UNLISTED_SECONDS = 60.0, 5.0
 _BARREN_ROUNDS = 3
-_LOG_LINES = 4
 
 
-@dataclass
-class _Job:
-    """`last_seen` is when it last had a worker, or when it was submitted."""
+class _Watched:
+    """A mixin for dask-jobqueue's jobs. `last_seen` is when it had a worker, or was submitted."""
 
-    handle: Any
-    last_seen: float
-    had_workers: bool = False
-    state: str = ""
+    had_workers, refusal, state = False, "", "submitted"
+
+    async def start(self) -> None:
+        try:
+            await super().start()  # type: ignore[misc]
+        except (RuntimeError, ValueError, OSError) as error:
+            self.refusal = " ".join(str(error).rpartition("stderr:")[2].split()) or "no reason"
+        self.status, self.last_seen = Status.running, time.monotonic()
+
+    async def close(self) -> None:
+        await super().close()  # type: ignore[misc]
+        self.status = Status.closed
+
+    @classmethod
+    async def _call(cls, words: list[str], **options: Any) -> Any:
+        # LSF's command would discard the reason for a refusal.
+        words = [word.removesuffix(" 2> /dev/null") for word in words]
+        return await super()._call(words, **options)  # type: ignore[misc]
+
+
+class _WholeJobs(Adaptive):
+    """Asks for whole jobs, or Dask would cancel and submit the last by turns. Spares busy ones."""
+
+    cluster: Any
+
+    async def target(self) -> int:
+        # So short a duration asks for a worker per batch.
+        batches = self.cluster.scheduler.adaptive_target("1ms")
+        processes = len(self.cluster.new_spec.get("group", [""]))
+        return int(processes * math.ceil(batches / processes))
+
+    async def workers_to_close(self, target: int) -> list[str]:
+        scheduler = self.cluster.scheduler
+        return list(scheduler.workers_to_close(minimum=target, key=_job_of, attribute="name"))
+
+
+def _job_of(worker: Any) -> str:
+    return "-".join(str(worker.name).split("-")[:2])
 
 
 class Jobs(Cluster):
-    """Keeps as many jobs in the queue as the work can use."""
+    """Takes the jobs that have ended off the cluster, so that Dask submits others."""
 
     def __init__(self, client: Client, site: Any, settings: JobSettings) -> None:
-        super().__init__(client)
+        processes = settings.options["processes"]
+        super().__init__(client, settings.workers // processes * processes)
         self._site, self._settings, self._queue = site, settings, settings.queue
-        self._jobs: dict[str, _Job] = {}
-        self._numbers = itertools.count()
-        self._lock = asyncio.Lock()
-        self._is_closed = self._ever_had_workers = False
-        self._barren = 0
-        self._refusal = ""
-        self._listed = self._refused = -math.inf
+        self._ever_had_workers, self._barren, self._listed = False, 0, -math.inf
+        scaling = {"interval": "1s", "wait_count": HOLD_SECONDS}
+        self._adaptive = site.adapt(_WholeJobs, minimum=0, maximum=self.workers, **scaling)
 
-    async def scale(self, runs: int) -> None:
-        processes = self._settings.options["processes"]
-        wanted = min(math.ceil(runs / processes), self._settings.workers // processes)
-        async with self._lock:
-            busy = self._busy()
-            await self._forget_ended(busy, wanted)
-            # Jobs without a worker go first, and those that came last before the others.
-            spare = [name for name in reversed(self._jobs) if not busy.get(name)]
-            spare.sort(key=busy.__contains__)
-            await self._cancel(spare[: max(len(self._jobs) - wanted, 0)])
-            while len(self._jobs) < wanted and self._may_submit():
-                await self._submit()
+    async def tend(self, runs: int) -> None:
+        now, jobs = time.monotonic(), dict(self._site.workers)
+        for name in set(map(_job_of, self._site.scheduler.workers.values())) & jobs.keys():
+            job = jobs.pop(name)
+            job.last_seen, job.had_workers = now, True
+            self._ever_had_workers, self._barren = True, 0
+        # A refusal ends the study only at its start: later it may be a quota, or a restart.
+        if jobs and not self._ever_had_workers and all(job.refusal for job in jobs.values()):
+            raise StudyError(
+                f"{self._settings.file}: {self._queue.name} refused the job: "
+                f"{jobs.popitem()[1].refusal}. "
+                "Check queue, account, cores, memory and walltime against your site's limits"
+            )
+        # The longer nothing has changed, the less often the batch system is asked.
+        quiet = now - max((job.last_seen for job in jobs.values()), default=now)
+        if not jobs or now - self._listed < min(max(quiet / 4, 1), _ABSENCE_SECONDS):
+            return
+        self._listed, listed = now, await self._queue.jobs()
+        for name, job in jobs.items():
+            number, absence = str(job.job_id).partition(".")[0], now - job.last_seen
+            job.state = (listed or {}).get(number, "submitted")
+            is_gone = listed is not None and number not in listed and not job.refusal
+            if (is_gone and (job.had_workers or absence > _UNLISTED_SECONDS)) or (
+                (job.had_workers or job.refusal) and absence > _ABSENCE_SECONDS
+            ):
+                await self._site.scale_down([name])
+                if not (job.had_workers or job.refusal):
+                    self._note_barren(number, len(self._site.workers) + 1)
 
     def awaited(self) -> str:
-        jobs = list(self._jobs.values())
+        jobs = sorted(self._site.workers.copy().values(), key=lambda job: bool(job.refusal))
+        if jobs and jobs[0].refusal:
+            return f"{self._queue.name} to accept a job ({jobs[0].refusal})"
         awaited = f"{self._queue.name} to start {plural(len(jobs), 'job')}"
-        if not jobs and self._refusal:
-            return f"{self._queue.name} to accept a job ({self._refusal})"
-        return f"{awaited}; job {jobs[0].handle.job_id} is {jobs[0].state}" if jobs else awaited
+        return f"{awaited}; job {jobs[0].job_id} is {jobs[0].state}" if jobs else awaited
 
     async def close(self) -> None:
         """Cancels every job, also one that is being submitted."""
-        self._is_closed = True
-        async with self._lock:
-            await self._cancel(list(self._jobs))
+        self._adaptive.stop()
+        await self._site.scale_down(list(self._site.worker_spec))
 
-    def _busy(self) -> dict[str, bool]:
-        """The jobs that have workers, and whether any of those has work."""
-        busy: dict[str, bool] = {}
-        for worker in self._site.scheduler.workers.values():
-            name = str(worker.name).partition("-")[0]
-            if job := self._jobs.get(name):
-                busy[name] = busy.get(name, False) or bool(worker.processing)
-                job.last_seen, job.had_workers = time.monotonic(), True
-                self._ever_had_workers, self._barren = True, 0
-        return busy
-
-    async def _forget_ended(self, busy: dict[str, bool], wanted: int) -> None:
-        now = time.monotonic()
-        absent = {name: job for name, job in self._jobs.items() if name not in busy}
-        if not absent:
-            return
-        # The longer nothing has changed, the less often the batch system is asked.
-        quiet = now - max(job.last_seen for job in absent.values())
-        pause = min(max(quiet / 4, _SOONEST_LISTING_SECONDS), _LATEST_LISTING_SECONDS)
-        if now - self._listed < pause:
-            return
-        self._listed, listed = now, await self._queue.jobs()
-        for name, job in absent.items():
-            job.state = (listed or {}).get(job.handle.job_id, "submitted")
-            is_gone = listed is not None and job.handle.job_id not in listed
-            if job.had_workers and (is_gone or now - job.last_seen > _ABSENCE_SECONDS):
-                await self._cancel([name])
-            elif is_gone and now - job.last_seen > _UNLISTED_SECONDS:
-                await self._cancel([name])
-                self._note_barren(job, wanted)
-
-    def _note_barren(self, job: _Job, wanted: int) -> None:
+    def _note_barren(self, number: str, jobs: int) -> None:
         """One bad node is put up with, but not jobs that all end without a worker."""
         self._barren += 1
-        if self._barren < wanted * (_BARREN_ROUNDS if self._ever_had_workers else 1):
+        if self._barren < jobs * (_BARREN_ROUNDS if self._ever_had_workers else 1):
             return
-        message = (
-            f"{self._settings.file}: {self._queue.name} job {job.handle.job_id} ended before its "
-            f"workers joined. {self._last_words(job)}"
+        cure = "Check python and job-script-prologue, and that the nodes can reach this machine"
+        if LOOPBACK in self._site.scheduler.address:
+            cure += ": the scheduler is on loopback until the file names an interface"
+        raise (ClusterLostError if self._ever_had_workers else StudyError)(
+            f"{self._settings.file}: {self._queue.name} job {number} ended before its workers "
+            f"joined. {cure}. {_last_words(Path(self._settings.options['log_directory']), number)}"
         )
-        raise ClusterLostError(message) if self._ever_had_workers else StudyError(message)
 
-    def _last_words(self, job: _Job) -> str:
-        folder = Path(self._settings.options["log_directory"])
-        is_local = LOOPBACK in self._site.scheduler.address
-        cure = "Check python and job-script-prologue, and that the nodes can reach this machine" + (
-            ": the scheduler is on loopback until the file names an interface" if is_local else ""
-        )
-        for log in sorted(folder.glob("*")):
-            if re.search(rf"(?<!\d){job.handle.job_id}(?!\d)", log.name):
-                with suppress(OSError):
-                    if said := log.read_text(errors="replace").strip().splitlines():
-                        ending = "".join(f"\n  {each[:300]}" for each in said[-_LOG_LINES:])
-                        return f"{cure}. {log} ends with:{ending}"
-        return f"It left no log in {folder}, which the nodes must share. {cure}"
 
-    def _may_submit(self) -> bool:
-        return not self._is_closed and time.monotonic() - self._refused > _RETRY_SECONDS
-
-    async def _submit(self) -> None:
-        """A refusal ends the study only at its start: later it may be a quota, or a restart."""
-        name, scheduler, spec = (
-            f"job{next(self._numbers)}",
-            self._site.scheduler,
-            self._site.new_spec,
-        )
-        address = scheduler.contact_address or scheduler.address
-        handle = spec["cls"](address, name=name, **spec["options"])
-        try:
-            await handle
-        except (RuntimeError, ValueError, OSError) as error:
-            said = " ".join(str(error).rpartition("stderr:")[2].split())
-            self._refused, self._refusal = time.monotonic(), said or "it gave no reason"
-            if not (self._jobs or self._ever_had_workers):
-                raise StudyError(
-                    f"{self._settings.file}: {self._queue.name} refused the job: {self._refusal}. "
-                    "Check queue, account, cores, memory and walltime against your site's limits"
-                ) from None
-        else:
-            self._jobs[name], self._refusal = _Job(handle, time.monotonic(), state="submitted"), ""
-
-    async def _cancel(self, names: list[str]) -> None:
-        for some in (names[start : start + 16] for start in range(0, len(names), 16)):
-            await asyncio.gather(*(self._jobs.pop(name).handle.close() for name in some))
+def _last_words(folder: Path, number: str) -> str:
+    for log in sorted(folder.glob("*")):
+        with suppress(OSError):
+            is_its = re.search(rf"(?<!\d){number}(?!\d)", log.name)
+            if said := is_its and log.read_text(errors="replace").strip().splitlines():
+                return f"{log} ends with:" + "".join(f"\n  {each[:300]}" for each in said[-4:])
+    return f"It left no log in {folder}, which the nodes must share"
 
 
 @contextmanager
 def started_jobs(settings: JobSettings) -> Iterator[Jobs]:
     """A scheduler in this process. However the block ends, no job stays in the queue."""
-    import dask_jobqueue
-
+    kind, options = settings.kind, settings.options
+    job = type(kind.job_cls.__name__, (_Watched, kind.job_cls), {})
     with ExitStack() as stack:
         stack.enter_context(dask_silenced())
         try:
-            for key in ("log_directory", "shared_temp_directory"):
-                stack.enter_context(_folder(Path(settings.options[key])))
+            for folder in (
+                Path(options[key]) for key in ("log_directory", "shared_temp_directory")
+            ):
+                if not folder.is_dir():
+                    folder.mkdir(parents=True)
+                    stack.callback(_remove_if_empty, folder)
             # Whoever can reach a scheduler can run code as its user, so it is never left open.
             security = Security() if Security().require_encryption else Security.temporary()
             with ctrl_c_held():
-                site = getattr(dask_jobqueue, settings.queue.cluster)(
-                    **settings.options, security=security, silence_logs=False
-                )
-                stack.callback(_remove_keys, site)
+                site = kind(**options, job_cls=job, name="job", security=security, silence_logs=0)
+                # dask-jobqueue would leave the workers' key files to the garbage collector.
+                for name in {"_job_ca_file", "_job_cert", "_job_key"} & vars(site).keys():
+                    stack.callback(getattr(site, name).close)
                 stack.enter_context(site)
         except (OSError, RuntimeError, ValueError) as error:
             raise StudyError(
@@ -195,21 +175,6 @@ def started_jobs(settings: JobSettings) -> Iterator[Jobs]:
         yield jobs
 
 
-@contextmanager
-def _folder(path: Path) -> Iterator[None]:
-    """Makes the folder, and removes it again if it is new and stays empty."""
-    is_new = not path.is_dir()
-    path.mkdir(parents=True, exist_ok=True)
-    try:
-        yield
-    finally:
-        if is_new:
-            with suppress(OSError):
-                path.rmdir()
-
-
-def _remove_keys(site: Any) -> None:
-    """dask-jobqueue would leave the workers' key files to the garbage collector."""
-    for name in ("_job_ca_file", "_job_cert", "_job_key"):
-        with suppress(AttributeError, OSError):
-            getattr(site, name).close()
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()

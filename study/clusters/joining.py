@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import dask
 from dask.utils import parse_timedelta
@@ -44,18 +45,22 @@ def _is_other_transport(address: str) -> bool:
 
 
 @contextmanager
-def joined(scheduler: str) -> Iterator[Cluster]:
-    """The cluster at an address or in a scheduler file. It is left running."""
+def joined(scheduler: Any) -> Iterator[Cluster]:
+    """The cluster at an address, in a scheduler file or of a cluster object. It is left running."""
     setting = dask.config.get(_TIMEOUT)
     seconds = parse_timedelta(_OUR_TIMEOUT if setting == _DASKS_TIMEOUT else setting)
-    is_address = "://" in scheduler or _ADDRESS.fullmatch(scheduler)
-    address = scheduler.rstrip("/") if is_address else _address_in(scheduler, seconds)
+    if isinstance(scheduler, str):
+        is_address = "://" in scheduler or _ADDRESS.fullmatch(scheduler)
+        scheduler = scheduler.rstrip("/") if is_address else _address_in(scheduler, seconds)
     with dask_silenced():
-        client = _connected(address, seconds)
+        client = _connected(scheduler, seconds)
         try:
             yield Cluster(client)
         finally:
-            _close(client)
+            try:
+                client.close(timeout=5)
+            except OSError:  # a scheduler that has stopped answering answers no farewell either
+                client.status = "closed"
 
 
 def _address_in(file: str, seconds: float) -> str:
@@ -76,10 +81,11 @@ def _address_in(file: str, seconds: float) -> str:
         time.sleep(0.2)
 
 
-def _connected(address: str, seconds: float) -> Client:
-    security = _security(address)
+def _connected(scheduler: Any, seconds: float) -> Client:
+    address = getattr(scheduler, "scheduler_address", scheduler)
+    security = _security(address) if isinstance(scheduler, str) else None
     try:
-        return Client(address, security=security, timeout=seconds, set_as_default=False)
+        return Client(scheduler, security=security, timeout=seconds, set_as_default=False)
     except (OSError, ValueError, RuntimeError, ImportError, AssertionError) as error:
         cause = error.__cause__ or error
         if isinstance(cause, ssl.SSLError) or "TLS" in str(error):
@@ -102,11 +108,3 @@ def _security(address: str) -> Security:
     if address.startswith("tls://") and context is None:
         raise StudyError(f"{address}: needs TLS certificates. Set {_TLS_SETTINGS}")
     return security
-
-
-def _close(client: Client) -> None:
-    """A scheduler that has stopped answering does not answer a farewell either."""
-    try:
-        client.close(timeout=5)
-    except OSError:
-        client.status = "closed"

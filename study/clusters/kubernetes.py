@@ -11,6 +11,7 @@ from distributed import Client
 from distributed.utils import LoopRunner
 
 from study.clusters.cluster import (
+    HOLD_SECONDS,
     PATIENCE_SECONDS,
     REMINDER_SECONDS,
     Cluster,
@@ -25,23 +26,28 @@ _REQUEST_SECONDS = 60
 
 
 class Pods(Cluster):
-    """Asks the operator for a worker per unfinished run. The operator replaces pods that die."""
+    """Asks the operator for a worker per unfinished run. The operator replaces pods that die.
+
+    Its autoscaler is not used. To scale down, the operator retires as many running workers as there
+    are pods too many, Pending ones included, and so busy ones too.
+    """
 
     def __init__(self, client: Client, site: Any, settings: PodSettings) -> None:
-        super().__init__(client)
-        self._site, self._settings = site, settings
-        self._asked = 0
-        self._fault = ""
+        super().__init__(client, settings.workers)
+        self._site, self._asked, self._needed_at, self._fault = site, 0, 0.0, ""
 
-    async def scale(self, runs: int) -> None:
-        wanted = min(runs, self._settings.workers)
-        # Scaling down closes idle workers first, and by halves it seldom meets a busy one.
-        if wanted > self._asked or wanted <= self._asked // 2:
+    async def tend(self, runs: int) -> None:
+        wanted, now = min(runs, self.workers), time.monotonic()
+        if wanted >= self._asked:
+            self._needed_at = now
+        none_pending = len(self._site.scheduler_info["workers"]) == self._asked
+        if wanted > self._asked or (none_pending and now - self._needed_at > HOLD_SECONDS):
             try:
                 await asyncio.wait_for(self._site.scale(wanted), _REQUEST_SECONDS)
-                self._asked, self._fault = wanted, ""
+                self._asked, self._needed_at, self._fault = wanted, now, ""
             except Exception as error:
                 self._fault = f", which it has refused so far: {_in_brief(error)}"
+                await asyncio.sleep(1)
 
     def awaited(self) -> str:
         pods = plural(self._asked, "worker pod") if self._asked else "worker pods"

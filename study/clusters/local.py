@@ -11,6 +11,8 @@ from importlib.machinery import ModuleSpec
 import dask
 from distributed import Client, LocalCluster
 
+from study.clusters.cluster import Cluster
+
 LOOPBACK = "127.0.0.1"
 
 _SETTINGS = {
@@ -46,8 +48,8 @@ def worker_environment() -> dict[str, str]:
 
 
 @contextmanager
-def local_client(workers: int) -> Iterator[Client]:
-    """A cluster of single-threaded processes, all on loopback."""
+def started_processes(workers: int) -> Iterator[Cluster]:
+    """Single-threaded workers on loopback. All start at once, which adaptive ones do not."""
     with ExitStack() as stack:
         spawning = {f"distributed.nanny.pre-spawn-environ.{k}": v for k, v in _ENVIRONMENT.items()}
         stack.enter_context(dask.config.set(_SETTINGS | spawning))
@@ -59,13 +61,12 @@ def local_client(workers: int) -> Iterator[Client]:
                 memory_limit=0,
                 host=LOOPBACK,
                 dashboard_address=f"{LOOPBACK}:0",
-                worker_dashboard_address=f"{LOOPBACK}:0",
                 silence_logs=logging.CRITICAL,
             )
             stack.enter_context(cluster)
         client = stack.enter_context(Client(cluster, set_as_default=False))
         cluster.scale(workers)
-        yield client
+        yield Cluster(client, workers)
 
 
 @contextmanager

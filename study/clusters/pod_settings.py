@@ -6,19 +6,25 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import dask
 import yaml
+from dask.utils import parse_bytes
 
 from study.clusters.cluster_file import extra, given, line, seconds
 from study.clusters.local import worker_environment
+from study.clusters.sizing import too_little_memory
 from study.spec.place import Place, shown
 from study.spec.text import read_text
 
 _POD_KEYS = ("image", "resources", "env")
 _KEYS = (*_POD_KEYS, "namespace", "resource_timeout", "custom_cluster_spec")
-_QUANTITY = re.compile(r"\d+(\.\d+)?([KMGTPE]i|[mkMGTPE]|[eE]\d+)?")
+_QUANTITY = re.compile(r"\d+(\.\d+)?([KMGTP]i|[mkMGTP]|[eE]\d+)?")
 _START_SECONDS = 300
 # The operator deletes a cluster that has been idle this long, as after its driver was killed.
 _IDLE_SECONDS = 3600
+# It asks that of the HTTP API. Without one, it sends byte code that crashes any other Python.
+_ROUTES = "DASK_DISTRIBUTED__SCHEDULER__HTTP__ROUTES"
+_API = "distributed.http.scheduler.api"
 
 
 @dataclass(frozen=True)
@@ -32,9 +38,11 @@ class PodSettings:
     resource: dict[str, Any]
 
 
-def read_pod_settings(raw: object, file: Place, workers: int) -> PodSettings:
+def read_pod_settings(top: dict[str, Any], file: Place, workers: int) -> PodSettings:
     """The `kubernetes` section of a cluster file."""
-    place = file / "kubernetes"
+    if "lifetime" in top:
+        raise (file / "lifetime").error("pods have no wall time; leave it out")
+    place, raw = file / "kubernetes", top["kubernetes"]
     table = place.table(given(raw) if isinstance(raw, dict) else raw, _KEYS)
     operator = extra("dask_kubernetes.operator", "k8s", file)
     name = f"keratitis-{uuid.uuid4().hex[:8]}"
@@ -46,6 +54,9 @@ def read_pod_settings(raw: object, file: Place, workers: int) -> PodSettings:
     resource["metadata"] = resource.get("metadata", {}) | {"name": name}
     resource["spec"]["scheduler"]["service"]["selector"]["dask.org/cluster-name"] = name
     resource["spec"]["worker"]["replicas"] = 0
+    routes = [*dask.config.get("distributed.scheduler.http.routes"), _API]
+    for container in resource["spec"]["scheduler"].get("spec", {}).get("containers", [])[:1]:
+        container["env"] = [{"name": _ROUTES, "value": str(routes)}, *(container.get("env") or [])]
     namespace = table.get("namespace") or resource["metadata"].get("namespace")
     namespace = line(namespace, place / "namespace") if namespace else None
     timeout = seconds(table.get("resource_timeout", _START_SECONDS), place / "resource-timeout")
@@ -59,7 +70,8 @@ def _standard(operator: Any, name: str, table: dict[str, Any], place: Place) -> 
         env=_variables(worker_environment(), place)
         + _variables(table.get("env", []), place / "env"),
         resources=_resources(table.get("resources", {}), place / "resources"),
-        worker_command=["dask", "worker", "--nthreads", "1"],
+        # 1.0 is all of the pod's limit. By default Dask divides that by the node's cores.
+        worker_command=["dask", "worker", "--nthreads", "1", "--memory-limit", "1.0"],
         idle_timeout=_IDLE_SECONDS,
     )
     # The library still names the program dask-scheduler, which Dask no longer installs.
@@ -95,6 +107,11 @@ def _resources(raw: object, place: Place) -> dict[str, dict[str, str]]:
                 raise (place / kind / key).error(
                     f"expected a quantity such as 1, 500m or 2Gi, not {shown(amount)}"
                 )
+    limit = str(table.get("limits", {}).get("memory", 0))
+    # To Kubernetes, m is a thousandth.
+    size = float(limit[:-1]) / 1000 if limit.endswith("m") else parse_bytes(limit)
+    if complaint := too_little_memory(size):
+        raise (place / "limits" / "memory").error(complaint)
     return table
 
 

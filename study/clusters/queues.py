@@ -18,8 +18,9 @@ _SLURM_CLOCK = _CLOCK | {
     r"(\d+)": (_MINUTE,),
     r"(\d+)-(\d+)(?::(\d+)(?::(\d+))?)?": (_DAY, _HOUR, _MINUTE, 1),
 }
-_SGE_CLOCK = {pattern: units for pattern, units in _CLOCK.items() if len(units) != 2}
 _LSF_CLOCK = {r"(\d+):(\d+)": (_HOUR, _MINUTE), r"(\d+)": (_MINUTE,)}
+_OAR_CLOCK = _CLOCK | _LSF_CLOCK | {r"(\d+)": (_HOUR,)}
+_SGE_CLOCK = {pattern: units for pattern, units in _CLOCK.items() if len(units) != 2}
 
 
 @dataclass(frozen=True)
@@ -27,15 +28,12 @@ class Queue:
     """A batch system.
 
     Attributes:
-        cluster: Its class in dask-jobqueue.
         listing: The command that prints a line for each unfinished job, with its number first.
-        clock: Each way to write a wall time, and the seconds that its fields count.
+        clock: Each way to write a wall time, and the seconds that its fields count, if it has one.
         hour: One hour, as a wall time.
     """
 
     name: str
-    cluster: str
-    submit: str
     listing: tuple[str, ...]
     clock: dict[str, tuple[int, ...]]
     hour: str = "01:00:00"
@@ -65,15 +63,18 @@ class Queue:
             return None
         if process.returncode and b"No unfinished job" not in complaint:
             return None
-        rows = re.findall(r"(?m)^ *(\d+)\S* *(.*)", output.decode(errors="replace"))
+        rows = re.findall(r"(?m)^ *(?:[A-Za-z]+\.)?(\d+)\S* *(.*)", output.decode(errors="replace"))
         return {number: " ".join(rest.split()) for number, rest in rows}
 
 
 _SQUEUE = ("squeue", "--me", "--all", "--noheader", "--format=%i %T (%r)")
 
 QUEUES = {
-    "slurm": Queue("Slurm", "SLURMCluster", "sbatch", _SQUEUE, _SLURM_CLOCK),
-    "pbs": Queue("PBS", "PBSCluster", "qsub", ("qstat",), _CLOCK),
-    "sge": Queue("SGE", "SGECluster", "qsub", ("qstat",), _SGE_CLOCK),
-    "lsf": Queue("LSF", "LSFCluster", "bsub", ("bjobs",), _LSF_CLOCK, hour="01:00"),
+    "slurm": Queue("Slurm", _SQUEUE, _SLURM_CLOCK),
+    "pbs": Queue("PBS", ("qstat",), _CLOCK),
+    "sge": Queue("SGE", ("qstat",), _SGE_CLOCK),
+    "lsf": Queue("LSF", ("bjobs",), _LSF_CLOCK, hour="01:00"),
+    "moab": Queue("Moab", ("showq",), _CLOCK),
+    "oar": Queue("OAR", ("oarstat", "-u"), _OAR_CLOCK),
+    "htcondor": Queue("HTCondor", ("condor_q", "-nobatch"), {}),
 }

@@ -12,11 +12,12 @@ from analysis.embedding.separation import nearest
 from analysis.settings import Settings
 from analysis.shape.tracing import Tracing, trace_lesion
 from study.design.runs import Columns, Numbers
-from study.embeddings.reading import chosen_runs
 from study.errors import DamageError, StudyError
 from study.execution.progress import Progress
 from study.notices import plural
+from study.reading.embeddings import chosen_runs
 from study.store.embeddings import Archive, Shelf
+from study.store.header import measure_alike
 from study.store.location import Location
 from study.store.lock import Lock
 from study.store.snapshot import Snapshot, blocks, read_snapshot
@@ -85,7 +86,9 @@ def _traced(stored: Snapshot, run: int, settings: Settings) -> Tracing:
 def _is_mapped(shelf: Shelf, about: dict[str, Any], chosen: Numbers) -> bool:
     with suppress(DamageError):
         if old := shelf.map():
-            return old.about == about and np.array_equal(old.columns["run"], chosen)
+            is_alike = measure_alike(old.about["analysis"], about["analysis"])
+            is_same = is_alike and old.about | {"analysis": about["analysis"]} == about
+            return is_same and np.array_equal(old.columns["run"], chosen)
     return False
 
 

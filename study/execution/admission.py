@@ -3,9 +3,9 @@
 import asyncio
 import socket
 from dataclasses import dataclass
-from importlib import metadata
-from typing import Any, NamedTuple
+from typing import Any
 
+from study.clusters.sizing import too_little_memory
 from study.errors import StudyError
 from study.installation import version, versions
 from study.store.location import Location
@@ -16,105 +16,72 @@ _MUST_MATCH = (PROJECT, "python", "distributed")
 
 
 @dataclass(frozen=True)
-class Expectation:
-    """The driver's version, and its lock file, which only the very same store holds."""
+class Requirements:
+    """The driver's versions and, if workers write, its lock file: no other store holds that."""
 
-    version: str
-    location: Location
-    lock_key: str
+    versions: dict[str, str]
+    lock: tuple[Location, str] | None = None
 
-    def check(self) -> None:
+    def check(self, worker: Any) -> None:
         """Runs before each batch, so it also stops the workers of a driver that was replaced."""
-        worker = f"the worker on {socket.gethostname()}"
-        if mismatch := _mismatch(worker, {PROJECT: version()}, {PROJECT: self.version}):
-            raise StudyError(mismatch)
-        try:
-            lock = self.location.read(self.lock_key)
-        except (StudyError, OSError) as error:
-            raise StudyError(f"{worker} cannot use the store: {error}") from None
-        if lock is None:
-            raise StudyError(
-                f"{self.location}: {worker} does not see this store. Put it on a file system "
-                "that all workers mount at the same path, or at a URL such as s3://"
-            )
+        who = f"the worker at {worker.address}"
+        _refuse_mismatch(who, versions(), self.versions)
+        if complaint := too_little_memory(worker.memory_manager.memory_limit):
+            raise StudyError(f"{who} is short of memory: {complaint}")
+        if self.lock:
+            location, key = self.lock
+            who = f"the worker on {socket.gethostname()}"
+            try:
+                is_seen = location.read(key) is not None
+            except (StudyError, OSError) as error:
+                raise StudyError(f"{who} cannot use the store: {error}") from None
+            if not is_seen:
+                raise StudyError(
+                    f"{location}: {who} does not see this store. Put it on a file system "
+                    "that all workers mount at the same path, or at a URL such as s3://"
+                )
 
+    async def checked(self, dask_worker: Any) -> None:
+        """`check` for `Client.run`, on a worker's event loop, which a slow store must not hold."""
+        await asyncio.to_thread(self.check, dask_worker)
 
-class Verdict(NamedTuple):
-    """What a look at one worker came to. Without a `refusal`, it may have work."""
-
-    refusal: str = ""
-    warning: str = ""
+    def differences(self) -> str:
+        """A warning if this process has other numerical libraries than the driver."""
+        found = ", ".join(f"{n} {v}" for n, v in versions().items() if v != self.versions.get(n))
+        warning = f"Warning: a worker differs from this machine in {found}."
+        return f"{warning} The store records this machine's." if found else ""
 
 
 async def check_scheduler(client: Any) -> None:
-    """The scheduler unpickles each task, so it needs the project too."""
+    """A scheduler in another environment is refused before any worker is waited for."""
     who = f"the scheduler at {client.scheduler.address}"
     # This answer needs no pickle, so it can be had from any release.
-    packages = (await client.scheduler.versions())["packages"]
-    found = {name: str(packages[name]) for name in ("python", "distributed")}
-    if mismatch := _mismatch(who, found, versions()):
-        raise StudyError(mismatch)
+    _refuse_mismatch(who, (await client.scheduler.versions())["packages"], versions())
     try:
         found = await client.run_on_scheduler(versions)
     except OSError:
         raise
     except Exception as error:
-        raise StudyError(_not_importable(who, error)) from None
-    if mismatch := _mismatch(who, found, versions()):
-        raise StudyError(mismatch)
+        raise StudyError(refusal(who, error)) from None
+    _refuse_mismatch(who, found, versions())
 
 
-async def check_worker(client: Any, address: str, expectation: Expectation) -> Verdict:
-    """Looks at a worker from the driver. Raises OSError if the scheduler cannot reach it.
-
-    Every function sent is pickled by name: byte code would crash another Python.
-    """
-
-    async def ask(function: Any, *arguments: Any) -> Any:
-        return (await client.run(function, *arguments, workers=[address]))[address]
-
-    who, ours = f"the worker at {address}", versions()
-    try:
-        try:
-            found = await ask(versions)
-        except (ImportError, AttributeError):
-            # Another release may lack the function, and then its number is the better message.
-            if mismatch := _mismatch(who, {PROJECT: await ask(metadata.version, PROJECT)}, ours):
-                return Verdict(mismatch)
-            raise
-        refusal = _mismatch(who, found, ours) or await ask(_refusal, expectation)
-    except OSError:
-        raise
-    except Exception as error:
-        return Verdict(_not_importable(who, error))
-    others = [f"{name} {found.get(name)}" for name in ours if found.get(name) != ours[name]]
-    warning = f"Warning: a worker differs from this machine in {', '.join(others)}."
-    return Verdict(refusal, f"{warning} The store records this machine's." if others else "")
-
-
-async def _refusal(expectation: Expectation) -> str:
-    """Runs on the worker's event loop, which a slow store must not hold up."""
-    try:
-        await asyncio.to_thread(expectation.check)
-    except StudyError as error:
+def refusal(who: str, error: Exception) -> str:
+    """Why a check failed. It is pickled by name, so any error but its own comes from importing."""
+    if isinstance(error, StudyError):
         return str(error)
-    return ""
+    return (
+        f"{who} cannot import {PROJECT} {version()} ({error}). Install that version in its Python, "
+        "with `pip install .` in the project's folder, and start it again with PYTHONSAFEPATH=1"
+    )
 
 
-def _mismatch(who: str, theirs: dict[str, str], ours: dict[str, str]) -> str:
+def _refuse_mismatch(who: str, theirs: dict[str, str], ours: dict[str, str]) -> None:
     for name in filter(theirs.__contains__, _MUST_MATCH):
         parts = 2 if name == "python" else None
         there, here = (".".join(each[name].split(".")[:parts]) for each in (theirs, ours))
         if there != here:
-            return (
+            raise StudyError(
                 f"{who} has {name} {there}, and this machine has {here}. "
                 "Install the same version on both"
             )
-    return ""
-
-
-def _not_importable(who: str, error: Exception) -> str:
-    return (
-        f"{who} cannot import {PROJECT} ({error}). Install version {version()} in its Python, "
-        "with `pip install .` in the project's folder, and start it again with PYTHONSAFEPATH=1"
-    )

@@ -8,7 +8,7 @@ from study.design.runs import Columns, Numbers, streams
 
 BATCH_SECONDS = 0.5
 LARGEST_BATCH = 1000
-_KILLS_WHEN_ALONE = 2
+_ALONE, _KILLS_WHEN_ALONE = 2, 2
 _LIFETIMES = 3
 
 
@@ -20,7 +20,7 @@ def in_working_order(runs: Columns, numbers: Numbers) -> Numbers:
 
 
 class Backlog:
-    """The runs that are not finished and not on a worker.
+    """The runs that are not finished and not submitted.
 
     A worker's death does not say which of its runs caused it, if any did. So each of them is tried
     in a batch of its own, and then with nothing else in flight, before it is blamed.
@@ -30,7 +30,7 @@ class Backlog:
         self._waiting: deque[int] = deque(numbers.tolist())
         self._singly: deque[int] = deque()
         self._alone: deque[int] = deque()
-        self._deaths: Counter[int] = Counter()
+        self._suspicion: Counter[int] = Counter()
         self._lifetimes: Counter[int] = Counter()
         self._size = 1.0
 
@@ -56,21 +56,20 @@ class Backlog:
         """Returns runs that a batch did not start."""
         self._waiting.extendleft(reversed(runs))
 
-    def outlived(self, runs: list[int]) -> list[int]:
-        """Returns runs on which a worker spent its whole life. Gives those that are too long."""
-        if len(runs) == 1:
-            self._lifetimes.update(runs)
-        too_long = [run for run in runs if self._lifetimes[run] >= _LIFETIMES]
-        self._singly.extend(run for run in runs if run not in too_long)
-        return too_long
+    def outlived(self, run: int) -> bool:
+        """Counts a worker's whole life that was spent on the run. Gives whether it is too long."""
+        self._lifetimes[run] += 1
+        return self._lifetimes[run] >= _LIFETIMES
 
-    def lost(self, runs: list[int]) -> list[int]:
-        """Returns the runs of a worker that died. Gives those that are to blame."""
-        self._deaths.update(runs)
+    def lost(self, runs: list[int], deaths: int = 1) -> list[int]:
+        """Returns a batch under which that many workers died. Gives the runs that are to blame."""
         guilty = []
         for run in runs:
-            if self._deaths[run] >= 2 + _KILLS_WHEN_ALONE:
+            before = self._suspicion[run]
+            after = before + (deaths if len(runs) == 1 else 1)
+            self._suspicion[run] = after if before >= _ALONE else min(after, _ALONE)
+            if self._suspicion[run] >= _ALONE + _KILLS_WHEN_ALONE:
                 guilty.append(run)
             else:
-                (self._singly if self._deaths[run] == 1 else self._alone).append(run)
+                (self._singly if self._suspicion[run] < _ALONE else self._alone).append(run)
         return guilty

@@ -1,7 +1,5 @@
 """Compiles the kernels once per machine, however many workers start on it."""
 
-import atexit
-import gc
 import hashlib
 import tempfile
 from contextlib import suppress
@@ -17,7 +15,6 @@ def warm_up() -> None:
     from analysis.shape import measurement
     from sims import simulation
 
-    atexit.register(gc.freeze)  # the driver waits for its workers' exit, and so for their last GC
     for package in (simulation, measurement):
         name = hashlib.sha256(str(package.__file__).encode()).hexdigest()[:16]
         path = str(Path(tempfile.gettempdir()) / f"keratitis-{name}.lock")

@@ -1,140 +1,174 @@
-"""Keeps a cluster busy with a bounded number of batches, and takes in what comes back."""
+"""Submits runs to Dask in batches, a bounded number at a time, and yields what comes back."""
 
+import operator
+import pickle
 import time
-from collections import Counter
-from collections.abc import Iterator
+import uuid
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
-from dataclasses import dataclass, field
+from contextlib import closing, suppress
 from typing import Any
 
-from distributed import KilledWorker
+import numpy as np
+from dask.task_spec import Task
+from distributed import Future, KilledWorker, as_completed
+from distributed.protocol.pickle import dumps
 
-from analysis.settings import Settings
 from study.clusters.cluster import Cluster
-from study.design.runs import Numbers, describe, rows
-from study.errors import ClusterLostError
-from study.execution.admission import Expectation
-from study.execution.backlog import Backlog, in_working_order
-from study.execution.batch import Batch, Harvest
-from study.execution.committing import Committer
-from study.execution.errands import Errand, Errands
-from study.execution.making import Pipeline, Run
-from study.execution.progress import Progress
-from study.execution.roster import Roster, scheduler_lost
-from study.installation import version
-from study.store import schema
-from study.store.writer import Writer
+from study.design.runs import Numbers
+from study.errors import ClusterLostError, StudyError
+from study.execution.admission import Requirements
+from study.execution.backlog import Backlog
+from study.execution.batch import Batch, Result
+from study.execution.making import Stopwatch
+from study.execution.monitor import Monitor, scheduler_lost
 
-_POLL_SECONDS = 0.01
+_POLL_SECONDS, _REFRESH_SECONDS = 0.02, 0.25
+_MOST_QUEUED_RUNS = 50_000
 _KILLED = "killed its worker each time it was tried; the usual cause is too little memory"
 _TOO_LONG = "outlasted its worker each time it was tried; give workers a longer wall time"
 
 
-@dataclass
-class Tally:
-    """What a call of `run` has done so far, and the workers' seconds by phase."""
-
-    simulated: int = 0
-    measured: int = 0
-    failures: dict[int, str] = field(default_factory=dict)
-    seconds: Counter[str] = field(default_factory=Counter)
+def _nothing(*arguments: object) -> None:
+    pass
 
 
 class Dispatcher:
-    """Makes runs of one store on one cluster."""
+    """Dask places, steals and retries the batches. The dashboard shows them under `name`."""
 
-    def __init__(self, cluster: Cluster, writer: Writer, progress: Progress, tally: Tally) -> None:
-        self._writer, self._progress, self._tally = writer, progress, tally
-        self._expectation = Expectation(version(), writer.location, writer.lock.key)
-        self._roster = Roster(cluster, self._expectation, progress.notice)
-        self._errands = Errands(cluster.client)
+    def __init__(
+        self, cluster: Cluster, name: str, requirements: Requirements, notify: Callable[[str], None]
+    ) -> None:
+        self._cluster, self._client = cluster, cluster.client
+        self._name, self._requirements = name, requirements
+        self._monitor = Monitor(cluster, requirements, notify)
+        self._monitor.check(is_fatal=True)
+        self._topic = f"keratitis-{uuid.uuid4().hex}"
+        self._futures: dict[str, tuple[Future[Any], list[int]]] = {}
+        self._first_batches: deque[dict[str, str]] = deque()
+        self._finished = 0
+
+    def map(
+        self,
+        function: Callable[[Any, Stopwatch], Any],
+        numbers: Numbers,
+        arguments: Callable[[list[int]], Iterable[Any]],
+        setup: Callable[[], None] = _nothing,
+    ) -> Generator[list[Result], None, None]:
+        """Calls `function` for each run. Yields the results that have come, many times a second.
+
+        `arguments` gives those of a batch's runs. Closing the iterator leaves no task behind.
+        """
+        self._backlog, due = Backlog(numbers), 0.0
+        arrivals = as_completed(loop=self._client.loop, with_results=True, raise_errors=False)
+        self._client.subscribe_topic(self._topic, lambda told: self._first_batches.append(told[1]))
+        try:
+            while self._backlog or self._futures:
+                results: list[Result] = []
+                if time.monotonic() > due:
+                    results += self._survey()
+                    # Each account lists every worker, so a large cluster is asked less often.
+                    due = time.monotonic() + _REFRESH_SECONDS + len(self._monitor.workers) / 100
+                for runs, placement in self._next_batches():
+                    given = dict(zip(runs, arguments(runs), strict=True))
+                    batch = Batch(function, given, setup, self._requirements, self._topic)
+                    future = self._submit(batch, placement)
+                    self._futures[str(future.key)] = future, runs
+                    arrivals.add(future)
+                time.sleep(_POLL_SECONDS)
+                answers = arrivals.next_batch(block=False)
+                results += [self._taken(f.key, a) for f, a in answers if f.key in self._futures]
+                yield results
+                for halt in filter(None, (result.halt for result in results)):
+                    raise halt
+        finally:
+            with suppress(Exception):  # the client may have closed
+                for key in list(self._futures):
+                    self._released(key)
+                self._client.unsubscribe_topic(self._topic)
 
     def await_worker(self, runs: int) -> None:
-        """Returns once a worker has passed its check, asking the cluster for enough for `runs`."""
-        while not self._roster.threads:
-            self._roster.refresh(runs)
-            time.sleep(_POLL_SECONDS)
+        """Returns once a worker has passed its check. Empty runs make an adaptive cluster grow."""
+        with closing(self.map(_nothing, np.arange(runs), list)) as arrivals:
+            any(result.values for results in arrivals for result in results)
 
-    def make(self, numbers: Numbers) -> None:
-        """Returns once each of the runs is committed as done or failed."""
-        header = self._writer.header
-        # The store grows between the rounds of a refinement, and a pipeline knows its length.
-        pipeline = Pipeline.of(self._writer.arrays, header.geometry, Settings(**header.analysis))
-        backlog = Backlog(in_working_order(self._writer.columns, numbers))
-        with Committer(self._writer) as committer, self._progress.bar(len(numbers)):
-            try:
-                while backlog or self._errands:
-                    self._submit(pipeline, backlog)
-                    time.sleep(_POLL_SECONDS)
-                    for errand, harvest in self._returned(backlog):
-                        committer.results |= harvest.results
-                        committer.failures |= harvest.failures
-                        self._count(errand.orders, harvest)
-                        if harvest.halt:
-                            raise harvest.halt
-                    committer.tick()
-            finally:
-                self._errands.abandon()
+    def _next_batches(self) -> Iterator[tuple[list[int], list[str] | None]]:
+        """Batches that fill the window, each with the workers to prefer if some are unfit."""
+        usable = self._monitor.usable()
+        has_unfit = any(map(self._monitor.refusals.get, self._monitor.workers))
+        threads = max(sum(usable.values()), self._cluster.workers, 1)
+        window = 0 if has_unfit and not usable else 3 * threads
+        # An adaptive cluster grows by a worker for each 5 s of queued work, which is ten batches.
+        # The queue deepens gradually, since the first batches are of one run.
+        if window and not self._cluster.workers and self._in_flight() < _MOST_QUEUED_RUNS:
+            window += min(4 + 4 * self._finished, 100 + 20 * threads)
+        for _ in range(window - len(self._futures)):
+            if runs := self._backlog.take(threads, len(self._futures)):
+                yield runs, list(usable) if has_unfit else None
 
-    def _submit(self, pipeline: Pipeline, backlog: Backlog) -> None:
-        threads = sum(self._roster.threads.values())
-        # A thread holds a batch in reserve, but not at the end, when another may be free sooner.
-        for depth, least in ((1, 0), (2, threads)):
-            for worker in self._errands.vacancies(self._roster.threads, depth):
-                runs = backlog.take(threads, len(self._errands)) if len(backlog) > least else []
-                if not runs:
-                    return
-                batch = Batch(pipeline, self._expectation, self._orders(runs))
-                self._errands.send(batch, worker)
-
-    def _orders(self, runs: list[int]) -> list[Run]:
-        columns = self._writer.columns
-        names = [variable.name for variable in schema.OUTCOMES if variable.name in columns]
-
-        def outcome(run: int) -> dict[str, Any] | None:
-            is_stored = columns["stage"][run] == schema.SIMULATED
-            return {n: columns[n][[run]].tolist()[0] for n in names} if is_stored else None
-
-        return list(map(Run, runs, rows(columns, runs), map(outcome, runs)))
-
-    def _returned(self, backlog: Backlog) -> Iterator[tuple[Errand, Harvest]]:
-        """What batches came to, also those of workers that have gone. The rest goes back."""
-        for errand, answer in self._errands.arrived():
-            if isinstance(answer, KilledWorker):
-                self._roster.strike(errand.worker)
-                for each in (errand, *self._errands.take_back(errand.worker)):
-                    yield each, self._interrupted(each, backlog, was_closed=False)
-            elif isinstance(answer, CancelledError):
-                raise scheduler_lost("it dropped the study's tasks")
-            elif not isinstance(answer, Harvest):
-                raise ClusterLostError(f"the cluster did not run a batch: {answer!r}")
-            else:
-                if started := len(answer.results) + len(answer.failures):
-                    backlog.timed(started, answer.seconds.total())
-                    backlog.put_back(errand.runs[started:])
-                yield errand, answer
-        for worker, was_closed in self._roster.refresh(len(backlog) + len(self._errands)).items():
-            for errand in self._errands.take_back(worker):
-                yield errand, self._interrupted(errand, backlog, was_closed=was_closed)
-
-    def _interrupted(self, errand: Errand, backlog: Backlog, *, was_closed: bool) -> Harvest:
-        if not was_closed:
-            return Harvest(failures=dict.fromkeys(backlog.lost(errand.runs), _KILLED))
-        if not errand.is_first:
-            backlog.put_back(errand.runs)
-            return Harvest()
-        self._progress.notice(
-            "A worker closed before it had finished its first run, "
-            f"{describe(errand.orders[0].parameters)}. Its lifetime may be too short."
+    def _submit(self, batch: Batch, workers: list[str] | None) -> Future[Any]:
+        # A worker that cannot unpickle a task closes, so the batch is unpickled inside its task.
+        sealed = Task(None, pickle.loads, dumps(batch))
+        key = f"{self._name}-{uuid.uuid4().hex}"
+        loosely = {"workers": workers, "allow_other_workers": True} if workers else {}
+        future: Future[Any] = self._client.submit(
+            operator.call, sealed, key=key, fifo_timeout=0, **loosely
         )
-        return Harvest(failures=dict.fromkeys(backlog.outlived(errand.runs), _TOO_LONG))
+        return future
 
-    def _count(self, orders: list[Run], harvest: Harvest) -> None:
-        simulated = sum(
-            order.outcome is None and order.number in harvest.results for order in orders
-        )
-        self._tally.simulated += simulated
-        self._tally.measured += len(harvest.results) - simulated
-        self._tally.failures |= harvest.failures
-        self._tally.seconds.update(harvest.seconds)
-        self._progress.advance(len(harvest.results) + len(harvest.failures))
+    def _taken(self, key: str, answer: Any) -> Result:
+        """A task's answer as a result. Runs that it leaves open go back to the backlog."""
+        runs, answer = self._released(key), answer[1] if isinstance(answer, tuple) else answer
+        if isinstance(answer, Result):
+            self._finished += 1
+            if started := len(answer.values) + len(answer.failures):
+                self._backlog.timed(started, answer.seconds)
+                self._backlog.put_back(runs[started:])
+            if answer.warning:
+                self._monitor.say_once(answer.warning)
+            return answer
+        if isinstance(answer, KilledWorker):
+            guilty = self._backlog.lost(runs, answer.allowed_failures + 1)
+            return Result(failures=dict.fromkeys(guilty, _KILLED))
+        if isinstance(answer, CancelledError):
+            return Result(halt=scheduler_lost("it dropped the study's tasks"))
+        self._backlog.put_back(runs)
+        self._monitor.check(is_fatal=not (self._finished or self._monitor.refusals))
+        if any(self._monitor.refusals.values()):
+            return Result()
+        unknown = ClusterLostError(f"the cluster did not run a batch: {answer!r}")
+        return Result(halt=answer if isinstance(answer, StudyError) else unknown)
+
+    def _survey(self) -> Iterator[Result]:
+        """Takes back batches that Dask would leave waiting, or would retry for ever."""
+        self._monitor.refresh(len(self._backlog) + self._in_flight())
+        for key in self._monitor.stranded() & self._futures.keys():
+            self._backlog.put_back(self._released(key))
+        for first in [self._first_batches.popleft() for _ in range(len(self._first_batches))]:
+            key, worker = first["key"], first["worker"]
+            if key not in self._futures:
+                continue
+            if (
+                worker in self._monitor.workers
+                or (was_closed := self._monitor.closed_under(worker, key)) is None
+            ):
+                self._first_batches.append(first)
+            elif was_closed:
+                run, *others = self._futures[key][1]
+                self._monitor.say_once(
+                    f"A worker closed before it had finished its first run, number {run}. "
+                    "Its lifetime may be too short."
+                )
+                if self._backlog.outlived(run):
+                    self._released(key)
+                    self._backlog.put_back(others)
+                    yield Result(failures={run: _TOO_LONG})
+
+    def _in_flight(self) -> int:
+        return sum(len(runs) for _, runs in self._futures.values())
+
+    def _released(self, key: str) -> list[int]:
+        future, runs = self._futures.pop(key)
+        future.release()
+        return runs

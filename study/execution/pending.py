@@ -27,10 +27,13 @@ def wanted_header(spec: Contents) -> Header:
 
 
 def missing(columns: Columns, wanted: Numbers) -> Numbers:
-    """The runs to make: the wanted ones, and any that was once stored, unless they are done."""
+    """The runs to make: the wanted ones, and any that was once stored, unless they are done.
+
+    A run that lacks a newer descriptor is measured again.
+    """
     needed = columns["stage"] != PLANNED
     needed[wanted] = True
-    return np.flatnonzero(needed & (columns["done"] != 1))
+    return np.flatnonzero((needed & (columns["done"] != 1)) | columns["outdated"])
 
 
 def refined(sweeps: Mapping[str, Sweep], columns: Columns) -> dict[str, tuple[Sweep, list[Any]]]:

@@ -9,10 +9,10 @@ from study.design.runs import Columns, Numbers, no_runs, with_new
 from study.execution.pending import missing, refined, wanted_header
 from study.spec.loading import Contents
 from study.store import schema
-from study.store.header import Header, read_header
+from study.store.header import Header, measure_alike, read_header
 from study.store.location import Location
 from study.store.snapshot import read_snapshot
-from study.store.writer import is_measured_as, refuse_conflict
+from study.store.writer import not_made, refuse_conflict
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,8 @@ def make_plan(spec: Contents, only: str | None, location: Location) -> Plan:
             left = sum(sweep.refinement.budget - c.added for c in curves if not c.verdict)
             notices += [f"{name}: its refinement may add up to {left:,} more runs."] * bool(left)
     added = len(runs["type"]) - len(before["type"])
-    columns = runs | {name: np.pad(before[name], (0, added)) for name in ("done", "stage")}
+    state = ("done", "stage", "outdated")
+    columns = runs | {name: np.pad(before[name], (0, added)) for name in state}
     is_stored = columns["stage"] == schema.SIMULATED
     wanted = np.unique(np.concatenate(list(numbers.values())))
     todo = missing(columns, wanted)
@@ -72,10 +73,9 @@ def make_plan(spec: Contents, only: str | None, location: Location) -> Plan:
 
 def _stored_columns(location: Location, wanted: Header) -> Columns:
     if read_header(location) is None:
-        empty = (*schema.STATE, *schema.MEASURED)
-        return no_runs() | {variable.name: schema.blank(variable, (0,)) for variable in empty}
+        return no_runs() | not_made(wanted, 0)
     stored = read_snapshot(location)
     refuse_conflict(location, stored.header, wanted)
-    if not is_measured_as(stored.header, stored.arrays, wanted):
+    if not measure_alike(stored.header.analysis, wanted.analysis):
         stored.columns["done"][:] = 0
     return stored.columns

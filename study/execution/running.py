@@ -9,20 +9,24 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from distributed import Client
+from distributed.deploy.cluster import Cluster
 
 from study.clusters.choice import Connect, connection
 from study.design.runs import Numbers, describe, rows
 from study.design.sweep import Sweep
-from study.execution.dispatch import Dispatcher, Tally
+from study.execution.admission import Requirements
+from study.execution.committing import Summary, make_runs
+from study.execution.dispatch import Dispatcher
 from study.execution.pending import missing, refined, wanted_header
 from study.execution.pilot import disk_warning
 from study.execution.progress import Progress
 from study.notices import duration, plural
 from study.reading.opening import open_runs
 from study.spec.loading import Contents, SpecSource, read_spec
+from study.store.header import measure_alike
 from study.store.location import Location, StorePath, locate
 from study.store.schema import SIMULATED
-from study.store.writer import Writer, is_measured_as, open_writer
+from study.store.writer import Writer, open_writer
 
 _FAILURES_SHOWN = 5
 
@@ -30,7 +34,7 @@ _FAILURES_SHOWN = 5
 def run(
     spec: SpecSource,
     store: StorePath | None = None,
-    client: Client | str | os.PathLike[str] | None = None,
+    client: Client | Cluster | str | os.PathLike[str] | None = None,
     *,
     sweep: str | None = None,
     workers: int | None = None,
@@ -43,7 +47,8 @@ def run(
     Args:
         spec: What `load_spec` returns or takes.
         store: A path or fsspec URL; by default NAME.zarr in the working folder.
-        client: A Dask Client, or a scheduler's address or file; by default a cluster here.
+        client: A Dask Client or cluster, or a scheduler's address or file. By default a cluster
+            is started here.
         sweep: Run only this sweep.
         workers: The size of the cluster on this machine; by default one per core.
         progress: Whether to show notices and progress on stderr.
@@ -53,12 +58,12 @@ def run(
     """
     contents = read_spec(spec)
     store = contents.default_store if store is None else store
-    connect = connection(os.fspath(client) if isinstance(client, os.PathLike) else client, workers)
-    tally = run_study(contents, sweep, locate(store), connect, Progress(shown=progress))
-    if tally.failures:
+    connect = connection(client, workers)
+    summary = run_study(contents, sweep, locate(store), connect, Progress(shown=progress))
+    if summary.failures:
         warnings.warn(
-            f"{plural(len(tally.failures), 'run')} failed, as `failure` says; "
-            f"the first: {next(iter(tally.failures.values()))}",
+            f"{plural(len(summary.failures), 'run')} failed, as `failure` says; "
+            f"the first: {next(iter(summary.failures.values()))}",
             stacklevel=2,
         )
     return open_runs(store)
@@ -66,9 +71,9 @@ def run(
 
 def run_study(
     spec: Contents, only: str | None, location: Location, connect: Connect, progress: Progress
-) -> Tally:
+) -> Summary:
     """Registers and makes runs until no sweep asks for more. Only a refinement takes rounds."""
-    chosen, tally, began = spec.chosen(only), Tally(), time.monotonic()
+    chosen, summary, began = spec.chosen(only), Summary(), time.monotonic()
     for text in spec.notices:
         progress.notice(text)
     with ExitStack() as stack:
@@ -79,11 +84,12 @@ def run_study(
             cluster = stack.enter_context(connect(runs))
             if cluster.client.dashboard_link:
                 progress.notice(f"Dashboard: {cluster.client.dashboard_link}")
-            return Dispatcher(cluster, writer, progress, tally)
+            requirements = Requirements(header.versions, (location, writer.lock.key))
+            return Dispatcher(cluster, f"batches of {spec.name}", requirements, progress.notice)
 
         dispatcher, done = None, int(writer.columns["done"].sum())
         # Measurements are withdrawn only once there is a worker to make them again.
-        if done and not is_measured_as(writer.header, writer.arrays, header):
+        if done and not measure_alike(writer.header.analysis, header.analysis):
             dispatcher = start(done)
             dispatcher.await_worker(done)
         writer.adopt(header)
@@ -92,19 +98,19 @@ def run_study(
         while True:
             sweeps = refined(chosen, writer.columns)
             wanted = writer.register({name: sweep for name, (sweep, _) in sweeps.items()})
-            numbers = np.setdiff1d(missing(writer.columns, wanted), list(tally.failures))
+            numbers = np.setdiff1d(missing(writer.columns, wanted), list(summary.failures))
             if not len(numbers):
                 break
             progress.notice(_announcement(writer, numbers))
-            if not tally.simulated and (warning := disk_warning(writer, numbers)):
+            if not summary.simulated and (warning := disk_warning(writer, numbers)):
                 progress.notice(warning)
             dispatcher = dispatcher or start(len(numbers))
-            dispatcher.make(numbers)
+            make_runs(dispatcher, writer, numbers, progress, summary)
     for name, (sweep, curves) in sweeps.items():
         for curve in curves:
             progress.notice(f"{name}: {_verdict(sweep, curve)}")
-    progress.notice(_summary(writer, tally, len(wanted), time.monotonic() - began))
-    return tally
+    progress.notice(_closing_words(writer, summary, len(wanted), time.monotonic() - began))
+    return summary
 
 
 def _announcement(writer: Writer, numbers: Numbers) -> str:
@@ -130,14 +136,14 @@ def _verdict(sweep: Sweep, curve: Any) -> str:
     return f"{where}{verdict} after {plural(curve.added, 'added run')}.{found}"
 
 
-def _summary(writer: Writer, tally: Tally, wanted: int, seconds: float) -> str:
-    if not (tally.simulated or tally.measured or tally.failures):
+def _closing_words(writer: Writer, summary: Summary, wanted: int, seconds: float) -> str:
+    if not (summary.simulated or summary.measured or summary.failures):
         return f"{writer.location}: nothing to do; all {plural(wanted, 'run')} are stored."
-    measured = f" and measured {tally.measured:,} again" if tally.measured else ""
-    lines = [f"Simulated {plural(tally.simulated, 'run')}{measured} in {duration(seconds)}."]
-    if tally.failures:
-        lines.append(f"{plural(len(tally.failures), 'run')} failed. The next run tries again:")
-        shown = list(tally.failures)[:_FAILURES_SHOWN]
+    measured = f" and measured {summary.measured:,} again" if summary.measured else ""
+    lines = [f"Simulated {plural(summary.simulated, 'run')}{measured} in {duration(seconds)}."]
+    if summary.failures:
+        lines.append(f"{plural(len(summary.failures), 'run')} failed. The next run tries again:")
+        shown = list(summary.failures)[:_FAILURES_SHOWN]
         for run, row in zip(shown, rows(writer.columns, shown), strict=True):
-            lines.append(f"  {describe(row)}: {tally.failures[run]}")
+            lines.append(f"  {describe(row)}: {summary.failures[run]}")
     return "\n".join(lines)

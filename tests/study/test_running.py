@@ -90,7 +90,7 @@ def test_plain_xarray_reads_the_same_values(finished):
     xr.testing.assert_equal(plain.drop_vars(["stage", "failure"]), ours.drop_vars("failure"))
     xr.testing.assert_equal(xr.open_zarr(finished, consolidated=False).compute(), plain)
     assert plain.root.notnull().any()
-    assert plain.attrs["format_version"] == 1
+    assert plain.attrs["format_version"] == 2
 
 
 def test_an_extended_study_equals_a_fresh_one(client, store, tmp_path, simulated):
@@ -232,9 +232,9 @@ def test_something_else_at_the_path_is_left_alone(client, tmp_path, kind):
 
 def test_a_newer_format_is_refused(client, store):
     root = store / "zarr.json"
-    root.write_text(root.read_text().replace('"format_version": 1', '"format_version": 2'))
+    root.write_text(root.read_text().replace('"format_version": 2', '"format_version": 9'))
     for use in (study.open_runs, lambda path: study.run(small(), path, client)):
-        with pytest.raises(study.StudyError, match=r"format version 2.*Upgrade"):
+        with pytest.raises(study.StudyError, match=r"format version 9.*Upgrade"):
             use(store)
 
 

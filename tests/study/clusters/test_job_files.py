@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from study.clusters.queues import QUEUES
-from study.execution import progress, roster
+from study.execution import monitor, progress
 from study.spec.place import Place
 
 # Each system's commands to submit, list and cancel, and what the first two print.
@@ -64,8 +64,8 @@ def test_a_job_is_submitted_awaited_and_cancelled(
         if f"Waiting for {QUEUES[system].name} to start 1 job; job 71 is {state};" in text:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(roster, "PATIENCE_SECONDS", 0.1)
-    monkeypatch.setattr(roster, "REMINDER_SECONDS", 0.1)
+    monkeypatch.setattr(monitor, "PATIENCE_SECONDS", 0.1)
+    monkeypatch.setattr(monitor, "REMINDER_SECONDS", 0.1)
     monkeypatch.setattr(progress, "notice", notice)
     assert cli("run", spec, "--cluster", deploy / f"{system}.yaml")[0] == 130
     script = (tmp_path / "script").read_text()

@@ -1,7 +1,6 @@
 """Workers that are closed in the middle of a run, as at the end of their lifetime."""
 
 import asyncio
-import threading
 import time
 
 import pytest
@@ -9,7 +8,7 @@ from distributed import Client, LocalCluster, Worker, get_worker
 
 import sims
 import study
-from study.execution import roster
+from study.execution import monitor, progress
 from tests.studies import assert_same_values, small
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -86,16 +85,15 @@ def test_a_run_longer_than_a_lifetime_fails_alone(relay, tmp_path, monkeypatch, 
 
 
 def test_a_study_without_workers_says_what_it_waits_for(relay, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(roster, "PATIENCE_SECONDS", 0.1)
-    real, once = roster.Roster._remind, threading.Lock()
+    monkeypatch.setattr(monitor, "PATIENCE_SECONDS", 0.1)
+    real = progress.notice
 
-    def remind(self, unfinished):
-        before = self._reminder
-        real(self, unfinished)
-        if self._reminder != before and once.acquire(blocking=False):
+    def notice(text):
+        real(text)
+        if text.startswith("Waiting") and not relay.workers:
             relay.soon(relay.start())
 
-    monkeypatch.setattr(roster.Roster, "_remind", remind)
+    monkeypatch.setattr(progress, "notice", notice)
     assert study.run(small(type="A", gamma=3.0), tmp_path / "s.zarr", relay.client).done.all()
     waiting = f"Waiting for a worker to join the scheduler at {relay.client.scheduler.address}"
     assert f"{waiting}; 2 runs to go." in capsys.readouterr().err

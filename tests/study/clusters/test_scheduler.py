@@ -10,7 +10,7 @@ import pytest
 from distributed import Client, Security
 
 import study
-from study.execution import admission, roster
+from study.execution import admission, monitor
 from study.execution.progress import Progress
 from tests.studies import SMALL_TOML, assert_same_values, done_count, wait_for
 
@@ -143,7 +143,7 @@ def test_a_lost_scheduler_gets_a_message(fate, site, cli, spec, tmp_path, monkey
     def advance(self, runs):
         site.scheduler.send_signal(fate)
         # Dask allows no timeout below 11 s.
-        monkeypatch.setattr(roster, "_answer_seconds", lambda: 0.5)
+        monkeypatch.setattr(monitor, "_answer_seconds", lambda: 0.5)
 
     site.gated_worker()
     monkeypatch.setattr(Progress, "advance", advance)

@@ -15,7 +15,7 @@ import pytest
 import yaml
 
 import study
-from study.execution import roster
+from study.execution import monitor
 from tests.studies import SMALL_TOML, assert_same_values, wait_for
 
 CONFIGURATION = """
@@ -184,8 +184,8 @@ def test_a_waiting_study_gives_the_queues_reason(cluster_file, cli, spec, monkey
         if text.startswith("Waiting for Slurm to start 1 job") and "(PartitionDown)" in text:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(roster, "PATIENCE_SECONDS", 0.1)
-    monkeypatch.setattr(roster, "REMINDER_SECONDS", 0.1)
+    monkeypatch.setattr(monitor, "PATIENCE_SECONDS", 0.1)
+    monkeypatch.setattr(monitor, "REMINDER_SECONDS", 0.1)
     monkeypatch.setattr(progress, "notice", notice)
     assert cli("run", spec, "--cluster", cluster_file(queue="shut"))[0] == 130
     assert not queued()
