@@ -18,7 +18,14 @@ from analysis.errors import InputError
 from analysis.files import replacing
 from analysis.plots import pictures
 from analysis.plots.closeup import Closeup
-from analysis.plots.palette import CYTOKINE_MAP, FAINT, INFECTION_TIME_MAP, INK, WASH
+from analysis.plots.palette import (
+    CYTOKINE_MAP,
+    FAINT,
+    INFECTION_TIME_MAP,
+    INK,
+    TREATMENT_COLOUR,
+    WASH,
+)
 from analysis.plots.pictures import Pixels
 from analysis.plots.sheet import Sheet, Square
 from analysis.plots.style import styled
@@ -33,7 +40,7 @@ _TITLE_LETTERS = 88
 def write_movie(
     run: xr.Dataset, source: Source, path: Path, *, title: str, frames: int, fps: int
 ) -> list[int]:
-    """Films a finished run from step 0 to its last infection, and returns the steps shown.
+    """Films a finished run from step 0 until it has stopped changing, and returns the steps shown.
 
     The path's suffix chooses the format. An older file is replaced only by a whole movie.
     """
@@ -42,8 +49,7 @@ def write_movie(
         raise InputError(f"{path}: give a name that ends in {' or '.join(_ENCODERS)}")
     with replacing(path) as partial, styled():
         lesion = Closeup(run, source)
-        # A lesion that never grew still secretes.
-        last = lesion.last_growth or lesion.steps
+        last = lesion.last_shown
         steps = np.linspace(0, last, min(frames, last + 1)).round().astype(int).tolist()
         encode(_Film(lesion, steps, title), partial, fps)
     return list(steps)
@@ -57,10 +63,11 @@ class _Film:
         self._fields = [lesion.v(step) for step in steps]
         self._limits = 0.0, max(float(field.max()) for field in self._fields)
         sheet = Sheet(_WIDTH, _HEIGHT)
-        sheet.write(_U.left, 0.17, textwrap.shorten(title, _TITLE_LETTERS), "left", size=7.5)
+        lines = textwrap.wrap(title, _TITLE_LETTERS, max_lines=2, placeholder=" …")
+        sheet.lines(_U.left, 0.19, lines, "left", size=7.5)
         for square, heading in ((_U, "u: infected cells"), (_V, "v: cytokine")):
             sheet.write(square.left, 0.47, heading, "left", weight="bold", size=8.5)
-        sheet.colour_bar(_U, INFECTION_TIME_MAP, (0, steps[-1]), "infected at step")
+        sheet.time_bar(_U, steps[-1], lesion.treated, "infected at step")
         sheet.colour_bar(_V, CYTOKINE_MAP, self._limits, "v")
         sheet.scale_bar(_U.left + 1.3, 0.47, _U.side, lesion.crop.side * lesion.dx)
         self._clock = sheet.write(_V.left + _V.side, 0.47, "", "right", size=8.5, color=FAINT)
@@ -76,13 +83,15 @@ class _Film:
         """Only the clock is drawn anew; the two pictures are copied in."""
         lesion, step, side = self._lesion, self._steps[index], round(_U.side * _DPI)
         self._canvas.restore_region(self._backdrop)
-        self._clock.set_text(f"step {step:,}")
+        treated = step in lesion.treated
+        self._clock.set_text("treated · " * treated + f"step {step:,}")
+        self._clock.set_color(TREATMENT_COLOUR if treated else FAINT)
         self._canvas.figure.draw_artist(self._clock)
         frame = np.array(self._canvas.buffer_rgba())[..., :3].copy()
-        u = pictures.infection(lesion.infected_at, step, self._steps[-1])
+        u = pictures.infection(lesion, step, self._steps[-1], side)
         field = pictures.sampled(self._fields[index], lesion.v_stride, lesion.crop.side, side)
         v = pictures.cytokine(field, self._limits, lesion.infected_at <= step)
-        _within(frame, _U)[:], _within(frame, _V)[:] = pictures.resized(u, side), v
+        _within(frame, _U)[:], _within(frame, _V)[:] = u, v
         return frame
 
 
@@ -102,15 +111,16 @@ def _gif(film: _Film, path: Path, fps: int) -> None:
 
 
 def _palette() -> Image.Image:
-    """One for all frames, so that none flickers: both ramps, the outline, and the lettering."""
+    """One for all frames, so that none flickers: both ramps, the outlines and the lettering."""
     u, v = (
         pictures.coloured(np.linspace(0, 1, shades), colours, (0, 1))
-        for colours, shades in ((INFECTION_TIME_MAP, 64), (CYTOKINE_MAP, 144))
+        for colours, shades in ((INFECTION_TIME_MAP, 64), (CYTOKINE_MAP, 140))
     )
     lettering = np.linspace(pictures.rgb(INK), 225, 14)
+    treatment = np.linspace(pictures.rgb(TREATMENT_COLOUR), 255, 6, endpoint=False)
     plain = [pictures.rgb(WASH), pictures.rgb("white")]
     palette = Image.new("P", (1, 1))
-    colours = np.vstack([u, v, pictures.lightened(v[::5]), lettering, plain])
+    colours = np.vstack([u, v, pictures.lightened(v[::5]), lettering, treatment, plain])
     palette.putpalette(colours.astype(np.uint8).tobytes())
     return palette
 

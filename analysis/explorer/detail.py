@@ -63,7 +63,6 @@ class Detail:
             return
         run = sweep.run(cell)
         title = ", ".join(sweep.describe(cell, sweep.varying or sweep.axes))
-        self._heading.object = look.markup("<h2>{}</h2><span>{}</span>", title, _summary(run))
         self._code.object = look.markup("<code>{}</code>", sweep.python(source.location, cell))
         # New runs in the study leave a finished one as it is, and its playback goes on.
         done = sweep.cells.done[cell]
@@ -72,6 +71,10 @@ class Detail:
             if self._lesion:
                 self._maps.show(self._lesion)
                 self._anatomy.show(self._lesion)
+        summary = " · ".join(
+            filter(None, [_summary(run), self._lesion and self._lesion.treatment()])
+        )
+        self._heading.object = look.markup("<h2>{}</h2><span>{}</span>", title, summary)
 
 
 def _summary(run: xr.Dataset) -> str:

@@ -15,6 +15,12 @@ from analysis.plots.closeup import Closeup
 
 _FRAMES_PER_PLAY = 80
 _FRAME_MS = 100
+_TRACK_STYLE = f"""
+.noUi-base::after {{
+  content: ""; position: absolute; top: calc(100% + 3px); height: 4px;
+  left: var(--start); width: var(--length); min-width: var(--least);
+  background: {palette.TREATMENT_COLOUR};
+}}"""
 
 
 class Growth:
@@ -47,6 +53,7 @@ class Growth:
         self._slider = pn.widgets.IntSlider(
             label="Step", sizing_mode="stretch_width", margin=(0, 10), css_classes=["step"]
         )
+        self._slider.stylesheets = [_TRACK_STYLE]
         self._slider.param.watch(self._slid, "value")
         self._button = pn.widgets.Button(
             label="Play", color="primary", width=70, margin=0, align="center"
@@ -69,18 +76,20 @@ class Growth:
         v = lesion.v(step)
         if self._step is None:
             self._time_colours.high, self._peak = max(lesion.last_growth, 1), 1e-9
+            self._slider.styles = _treated_track(lesion)
         # The scale only ever widens, so that colours mean the same from step to step.
         self._step, self._peak = step, max(self._peak, float(v.max()))
         self._v.data, self._v_colours.high = lesion.image(v, lesion.v_stride), self._peak
         self._u_colours.high = step + 0.5
-        self._slider.param.update(end=max(lesion.steps, 1), value=step)
+        label = "Step (treated)" if step in lesion.treated else "Step"
+        self._slider.param.update(end=max(lesion.steps, 1), value=step, label=label)
 
     def _slid(self, event: Any) -> None:
         if event.new != self._step:
             self._session.change(step=event.new)
 
     def _play(self, on: bool) -> None:
-        if on and self._lesion and (self._step or 0) >= self._lesion.last_growth:
+        if on and self._lesion and (self._step or 0) >= self._lesion.last_shown:
             self._session.change(step=0)
         self._ticker.running = on
         self._button.label = "Pause" if on else "Play"
@@ -88,11 +97,23 @@ class Growth:
     def _advance(self) -> None:
         if self._lesion is None or self._step is None:
             return
-        step = self._step + int(np.ceil(max(self._lesion.last_growth, 1) / _FRAMES_PER_PLAY))
-        if step >= self._lesion.last_growth:
+        step = self._step + int(np.ceil(max(self._lesion.last_shown, 1) / _FRAMES_PER_PLAY))
+        if step >= self._lesion.last_shown:
             self._play(False)
             step = self._lesion.steps
         self._session.change(step=step)
+
+
+def _treated_track(lesion: Closeup) -> dict[str, str]:
+    """Places the line that runs along the slider's treated steps."""
+    start, length = (
+        n / max(lesion.steps, 1) for n in (lesion.treated.start - 1, len(lesion.treated))
+    )
+    return {
+        "--start": f"{start:.2%}",
+        "--length": f"{length:.2%}",
+        "--least": f"{2 * bool(length)}px",
+    }
 
 
 def _colours(name: str) -> LinearColorMapper:

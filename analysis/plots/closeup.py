@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from analysis.plots.sweep import has_treatment
 from analysis.settings import Settings
 from analysis.shape.tracing import Tracing, trace_lesion
 from analysis.source import Source
@@ -17,6 +18,7 @@ _MARGIN = 0.08
 _LEAST_SIDE = 24
 # v is smooth, so more samples than a figure has pixels would only slow the slider.
 _MOST_V_SAMPLES = 300
+_AFTERMATH, _LEAST_AFTERMATH = 0.25, 20
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,34 @@ class Closeup:
         """v in the crop, at every `v_stride`-th cell."""
         frame = self._trajectory["v"].isel(step=step).values
         return np.asarray(frame[self.crop.cut(self.v_stride)], np.float32)
+
+    @cached_property
+    def treated(self) -> range:
+        """The steps of the run in which a treatment acted."""
+        if not has_treatment(self._run):
+            return range(0)
+        steps = np.flatnonzero(self._trajectory["treated"].values).tolist()
+        return range(steps[0], steps[-1] + 1) if steps else range(0)
+
+    @cached_property
+    def last_shown(self) -> int:
+        """Where a playback ends: with the growth, or a while after a treatment's last change."""
+        if not self.treated:
+            # A lesion that never grew still secretes.
+            return self.last_growth or self.steps
+        change = self.treated.stop if self.treated.stop <= self.steps else self.treated.start
+        settled = change + max(round(_AFTERMATH * change), _LEAST_AFTERMATH)
+        return max(self.last_growth, min(settled, self.steps))
+
+    def treatment(self) -> str:
+        """As in "treated in steps 101 to 300"; "" where no treatment acted."""
+        if len(self.treated) == 1:
+            return f"treated in step {self.treated[0]:,}"
+        if self.steps in self.treated:
+            return f"treated from step {self.treated[0]:,} on"
+        return (
+            f"treated in steps {self.treated[0]:,} to {self.treated[-1]:,}" if self.treated else ""
+        )
 
     @cached_property
     def _trajectory(self) -> xr.Dataset:

@@ -9,7 +9,8 @@ import numpy as np
 from matplotlib.colors import to_rgb
 from numpy.typing import NDArray
 
-from analysis.plots.palette import CYTOKINE_MAP, INFECTION_TIME_MAP, WASH
+from analysis.plots.closeup import Closeup
+from analysis.plots.palette import CYTOKINE_MAP, INFECTION_TIME_MAP, TREATMENT_COLOUR, WASH
 
 Pixels = NDArray[np.uint8]
 
@@ -38,11 +39,17 @@ def silhouette(mask: NDArray[np.bool_], side: int, colour: str) -> Pixels:
     return picture
 
 
-def infection(infected_at: NDArray[Any], step: int, last: int) -> Pixels:
-    """u at a step, with each infected cell coloured by when it was infected, from 0 to `last`."""
-    picture = np.tile(rgb(WASH), (*infected_at.shape, 1))
-    infected = infected_at <= step
-    picture[infected] = coloured(infected_at[infected], INFECTION_TIME_MAP, (0, last))
+def infection(lesion: Closeup, step: int, last: int, side: int) -> Pixels:
+    """u at a step, with each infected cell coloured by when it was infected, from 0 to `last`.
+
+    Once a treatment has begun, the lesion that it found is outlined.
+    """
+    times = lesion.infected_at
+    cells, infected = np.tile(rgb(WASH), (*times.shape, 1)), times <= step
+    cells[infected] = coloured(times[infected], INFECTION_TIME_MAP, (0, last))
+    picture = resized(cells, side)
+    if lesion.treated and 1 < lesion.treated.start <= step:
+        picture[outline(times < lesion.treated.start, side)] = rgb(TREATMENT_COLOUR)
     return picture
 
 
@@ -65,11 +72,16 @@ def sampled(
 def cytokine(field: NDArray[Any], limits: Sequence[float], infected: NDArray[np.bool_]) -> Pixels:
     """v at each pixel, under the outline of the cells that are infected in the same square."""
     picture = coloured(field, CYTOKINE_MAP, limits)
-    inside = resized(infected.astype(np.float32), len(field)) > 0.3
-    contours, _ = cv2.findContours(inside.view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)
-    outline = cv2.drawContours(np.zeros(inside.shape, np.uint8), contours, -1, (1,)) > 0
-    picture[outline] = lightened(picture[outline])
+    edge = outline(infected, len(field))
+    picture[edge] = lightened(picture[edge])
     return picture
+
+
+def outline(infected: NDArray[np.bool_], side: int) -> NDArray[np.bool_]:
+    """The outer edge of the infected cells, in a square of that many pixels."""
+    inside = resized(infected.astype(np.float32), side) > 0.3
+    contours, _ = cv2.findContours(inside.view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)
+    return cv2.drawContours(np.zeros(inside.shape, np.uint8), contours, -1, (1,)) > 0
 
 
 def lightened(colours: Pixels) -> Pixels:

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from analysis.plots.palette import FAINT, INK
+from analysis.plots.palette import FAINT, INFECTION_TIME_MAP, INK, TREATMENT_COLOUR
 from analysis.plots.pictures import Pixels, coloured, resized
 from analysis.wording import number
 
@@ -89,3 +89,12 @@ class Sheet:
             (above.left + above.side, high, "right"),
         ):
             self.write(x, top + 0.18, text, align, size=8, color=FAINT)
+
+    def time_bar(self, above: Square, last: int, treated: range, label: str) -> None:
+        """The ramp of steps 0 to `last`, with a line along those that were treated."""
+        self.colour_bar(above, INFECTION_TIME_MAP, (0, last), label)
+        if treated:
+            ends = np.minimum([treated.start - 1, treated[-1]], last) / last
+            x, y = above.left + above.side * ends, [above.bottom + 0.145] * 2
+            line: dict[str, Any] = {"color": TREATMENT_COLOUR, "lw": 2.2, "solid_capstyle": "butt"}
+            self.axes.plot(x, y, marker="|", ms=2.2, mew=1, clip_on=False, **line)

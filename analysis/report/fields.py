@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from analysis.page.blocks import Block, Plot
 from analysis.plots import pictures
 from analysis.plots.closeup import Closeup
-from analysis.plots.palette import CYTOKINE_MAP, INFECTION_TIME_MAP
+from analysis.plots.palette import CYTOKINE_MAP
 from analysis.plots.sheet import DPI, LINE, Sheet, Square
 from analysis.plots.style import WIDTH
 from analysis.report.gallery import gallery_rows
@@ -24,6 +24,7 @@ _CAPTION = (
     "Infected cells (u), coloured by the step that infected them, and the cytokine (v) after the "
     "last step, under the lesion's outline. Each picture has its own scales."
 )
+_TREATED = " Orange marks the treated steps, and outlines the lesion that the treatment found."
 
 # Values of v, the cells between them, and the first one's row and column in the lesion's crop.
 _Samples = tuple[NDArray[Any], int, tuple[int, int]]
@@ -55,7 +56,8 @@ def fields(sweep: ArrangedSweep) -> Iterator[Block]:
             sheet.write(_LETTER / 2.5, u.top + side / 2, "u", weight="bold", size=11)
             sheet.write(_LETTER / 2.5, v.top + side / 2, "v", weight="bold", size=11)
         _draw(sheet, lesion, _final_v(sweep, cell, lesion), u, v)
-    yield Plot("fields", "Infection and cytokine", _CAPTION, sheet.figure)
+    caption = _CAPTION + _TREATED * any(lesion.treated for lesion in lesions.values())
+    yield Plot("fields", "Infection and cytokine", caption, sheet.figure)
 
 
 def _chosen(sweep: ArrangedSweep) -> list[int]:
@@ -89,9 +91,10 @@ def _final_v(sweep: ArrangedSweep, cell: int, lesion: Closeup) -> _Samples:
 
 
 def _draw(sheet: Sheet, lesion: Closeup, samples: _Samples, u: Square, v: Square) -> None:
-    last, cells = lesion.last_growth, lesion.crop.side
-    sheet.picture(pictures.infection(lesion.infected_at, last, last), u)
-    sheet.colour_bar(u, INFECTION_TIME_MAP, (0, last), "step")
+    last = lesion.last_shown if lesion.treated else lesion.last_growth
+    cells = lesion.crop.side
+    sheet.picture(pictures.infection(lesion, last, last, round(u.side * DPI)), u)
+    sheet.time_bar(u, last, lesion.treated, "step")
     sheet.corner_bar(u, cells * lesion.dx)
 
     values, stride, first = samples
