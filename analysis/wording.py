@@ -26,6 +26,12 @@ def interval(low: float, high: float, digits: int = 3) -> str:
     return "–" if math.isnan(low) else f"{number(low, digits)} to {number(high, digits)}"
 
 
+def estimate(value: float, low: float, high: float) -> str:
+    """A share in hundredths, as in "0.03 (−0.02 to 0.08)"; without an interval if it has none."""
+    ends = "" if math.isnan(low) else f" ({low:z.2f} to {high:z.2f})"
+    return f"{value:z.2f}{ends}".replace("-", "−")
+
+
 def counted(count: int, noun: str, nouns: str = "") -> str:
     """As in "1 run" and "1,200 runs"."""
     return f"{count:,} {noun if count == 1 else nouns or noun + 's'}"

@@ -11,14 +11,22 @@ from bokeh.events import Tap
 from bokeh.models import ColumnDataSource, Quad
 
 from analysis.ensemble.phases import phase_table
+from analysis.ensemble.quantities import TIP_MINUS_ROOT
 from analysis.ensemble.runs import run_table
+from analysis.errors import InputError
 from analysis.explorer import look
 from analysis.explorer.session import Session
 from analysis.plots import palette
 from analysis.plots.cells import Axis, Diagram, lay_out
 from analysis.plots.phases import draw, is_curve
+from analysis.plots.sweep import ignoring_twins
 
 _HEIGHT = 290
+_CAUTIONS = dict.fromkeys(
+    (TIP_MINUS_ROOT, "tip_root_ratio"),
+    " Roughness alone puts the paper's tip above its root; for bulbs, choose the swelling.",
+)
+_TWINS = " Treatments of one seed share their noise; the intervals allow for that."
 
 
 class DiagramTab:
@@ -53,7 +61,7 @@ class DiagramTab:
         if state != self._drawn:
             self._drawn = state
             self._draw()
-        elif view.run is not None and view.at != self._marked:
+        elif self._figure.object is not None and view.at != self._marked:
             self._mark()
 
     def _selection(self) -> Any:
@@ -61,15 +69,21 @@ class DiagramTab:
 
     def _cells(self) -> pd.DataFrame:
         view = self._session.view
-        return phase_table(self._selection(), *view.axes, quantity=view.quantity)
+        with ignoring_twins():
+            return phase_table(self._selection(), *view.axes, quantity=view.quantity)
 
     def _draw(self) -> None:
         view = self._session.view
         if view.run is None:
-            self._figure.object, self._key.object = None, ""
-            self._hint.object = "No run has all of these values. Change a selector."
+            self._blank("No run has all of these values. Change a selector.")
             return
-        self._diagram = diagram = lay_out(self._selection(), *view.axes, quantity=view.quantity)
+        try:
+            with ignoring_twins():
+                diagram = lay_out(self._selection(), *view.axes, quantity=view.quantity)
+        except (OSError, InputError) as error:
+            self._blank(f"This cannot be drawn: {error}")
+            return
+        self._diagram = diagram
         layers = draw(diagram).opts(responsive=True, height=_HEIGHT, show_legend=False)
         figure = look.restyled(hv.render(layers))
         figure.update(name="diagram", toolbar_location=None, output_backend="canvas")
@@ -88,7 +102,13 @@ class DiagramTab:
         self._figure.object = figure
         self._key.object = _key(diagram)
         target = "point" if _has_points(diagram) else "cell"
-        self._hint.object = f"<span>Click a {target} to see its runs.</span>"
+        twins = self._session.sweep.holds_twins(np.flatnonzero(self._session.shown()))
+        notes = _CAUTIONS.get(view.quantity, "") + _TWINS * twins
+        self._hint.object = f"<span>Click a {target} to see its runs.{notes}</span>"
+
+    def _blank(self, reason: str) -> None:
+        self._figure.object, self._key.object = None, ""
+        self._hint.object = look.markup("{}", reason)
 
     def _mark(self) -> None:
         view, sweep, cells = self._session.view, self._session.sweep, self._diagram.cells

@@ -1,4 +1,4 @@
-"""The card of the chosen cell: its runs as pictures, a page at a time, and their root–tip plot."""
+"""The card of the chosen cell: its runs as pictures, a page at a time, and their branches."""
 
 import base64
 import io
@@ -11,10 +11,12 @@ import panel as pn
 import param
 from numpy.typing import NDArray
 from panel.custom import JSComponent
+from panel.io import hold
 from PIL import Image, ImageOps
 
 from analysis.ensemble.runs import run_table
 from analysis.explorer import look
+from analysis.explorer.ends import Ends
 from analysis.explorer.pairs import Pairs
 from analysis.explorer.session import Session
 from analysis.explorer.sweep import KeyedSweep
@@ -24,6 +26,7 @@ from analysis.plots.sweep import PENDING, Positions
 
 _PAGE = 10
 _PIXELS = 240
+_WIDTHS = 205
 
 
 class Thumbnails(JSComponent):
@@ -39,9 +42,10 @@ class Gallery:
     """Reads only the lesions of the page that holds the chosen run."""
 
     def __init__(self, session: Session) -> None:
-        self._session, self._pairs = session, Pairs()
+        self._session, self._pairs, self._ends = session, Pairs(), Ends()
         self._shown: object = None
         self._pictured: object = None
+        self._tested: object = None
         self._heading, self._caption = look.text("cell"), look.text("caption", align="center")
         self._thumbnails = Thumbnails(sizing_mode="stretch_width", margin=(6, 0))  # type: ignore[no-untyped-call]
         self._thumbnails.param.watch(self._clicked, "chosen")
@@ -51,12 +55,14 @@ class Gallery:
         pictures = pn.Column(
             self._thumbnails,
             pn.Row(self._caption, self._back, self._on, **row),
+            self._ends.text,
             sizing_mode="stretch_width",
             margin=0,
         )
+        widths = pn.Column(self._ends.figure, self._pairs.pane, width=_WIDTHS, margin=0)
         self.pane = look.card(
             pn.Row(self._heading, save, **row),
-            pn.Row(pictures, self._pairs.pane, **row),
+            pn.Row(pictures, widths, **row),
             flex="2 1 580px",
         )
         session.listen(self._show)
@@ -93,11 +99,20 @@ class Gallery:
         self._show_page(page, _labels(sweep, cells, page))
         part = f"Runs {first + 1:,} to {first + len(page):,}. " * (len(cells) > _PAGE)
         scale = f"Each picture is {self._side:.2g} mm wide." * bool(self._side)
-        self._caption.object = look.markup("<span>{}{}</span>", part, scale)
+        notes = self._pairs.show(sweep, replicates, view.run)
+        self._caption.object = look.markup("<span>{}{} {}</span>", part, scale, " ".join(notes))
         self._back.param.update(visible=len(cells) > _PAGE, disabled=first == 0)
         self._on.param.update(visible=len(cells) > _PAGE, disabled=first + _PAGE >= len(cells))
         self._thumbnails.chosen = -1 if view.run is None else view.run
-        self._pairs.show(sweep, replicates, view.run)
+        # On a server this waits until the rest is on its way to the browser.
+        pn.state.execute(self._test, schedule=True)
+
+    def _test(self) -> None:
+        session = self._session
+        if (state := (session.sweep, session.view.at)) != self._tested:
+            self._tested = state
+            with hold():
+                self._ends.show(session.sweep, session.replicates())
 
     def _show_page(self, page: Positions, labels: list[str]) -> None:
         sweep = self._session.sweep

@@ -90,6 +90,12 @@ class KeyedSweep(StoredSweep):
         """One of the marked cells for each run among them, in the grid's order."""
         return self.once(np.flatnonzero(mask))
 
+    def narrowed(self, mask: Mask) -> xr.Dataset:
+        """The least block of the grid that has the marked cells, with no other runs in it."""
+        spans = {dim: at[mask] for dim, at in self.cells.positions.items()}
+        block = {dim: slice(at.min(), at.max() + 1) for dim, at in spans.items()}
+        return self.cells.only(mask).isel(block)
+
     def showpiece(self, mask: Mask) -> int:
         """The marked cell to show first: a finished run, eligible and much branched if any is."""
         marked = np.flatnonzero(mask)

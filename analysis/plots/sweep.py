@@ -1,6 +1,8 @@
 """One stored sweep, as the report and the explorer both ask about it."""
 
+import warnings
 from collections.abc import Iterable
+from contextlib import AbstractContextManager, suppress
 from functools import cached_property
 from typing import Any
 
@@ -10,17 +12,33 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from analysis.ensemble.runs import Cells, varying
+from analysis.ensemble.twins import TwinWarning
 from analysis.plots.cells import value_text
 
 Mask = NDArray[np.bool_]
 Positions = NDArray[np.intp]
 FAILED, PENDING = "failed", "pending"
 _NO_EFFECT = {"gamma_factor": 1, "alpha_factor": 1, "added_cytokine": 0}
+_MOST_PROFILE_BYTES = 100e6
 
 
 def has_treatment(runs: xr.Dataset) -> bool:
     """Whether any of the runs was given a treatment."""
     return any(bool((runs[name].values != value).any()) for name, value in _NO_EFFECT.items())
+
+
+def ignoring_twins() -> AbstractContextManager[object]:
+    """Silences the statistics' warning about twins, for a page that says so itself."""
+    return warnings.catch_warnings(action="ignore", category=TwinWarning)
+
+
+def with_profiles(runs: xr.Dataset) -> xr.Dataset:
+    """The runs with their profiles in memory if those fit, since each statistic reads them."""
+    if runs["profile"].nbytes <= _MOST_PROFILE_BYTES:
+        # Damage is reported by whatever needs them.
+        with suppress(OSError):
+            return runs.assign(profile=runs["profile"].compute())
+    return runs
 
 
 class StoredSweep:
@@ -46,6 +64,10 @@ class StoredSweep:
         failure = self.values("failure")
         unfinished = np.where(pd.notna(failure) & (failure != ""), FAILED, PENDING)
         return np.where(self.cells.done, self.values("morphology"), unfinished)
+
+    def holds_twins(self, cells: Positions) -> bool:
+        """Whether two of these cells' runs differ only in their treatment."""
+        return len(np.unique(self.cells.family[cells])) < len(np.unique(self.cells.run[cells]))
 
     def once(self, cells: Positions) -> Positions:
         """The first of these cells for each run among them, since a grid may repeat runs."""

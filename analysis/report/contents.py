@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from analysis.ensemble.model import TREATMENT
 from analysis.ensemble.runs import parameters
 from analysis.page.blocks import Block, Listing, Note, Section, Table
 from analysis.plots.cells import value_text
-from analysis.plots.sweep import FAILED, PENDING
+from analysis.plots.sweep import FAILED, PENDING, has_treatment, ignoring_twins, with_profiles
 from analysis.report import curves, influence, maps, tables
 from analysis.report.embedding import embedding_sections
+from analysis.report.ends import branch_ends
 from analysis.report.fields import fields
 from analysis.report.gallery import gallery
 from analysis.report.sweep import ArrangedSweep
-from analysis.report.widths import roots_and_tips
 from analysis.settings import Settings
 from analysis.source import Source
 from analysis.variables import CLASSES
@@ -34,11 +35,17 @@ _PARTS: tuple[Callable[[ArrangedSweep], Iterator[Block]], ...] = (
     curves.descriptor_curves,
     influence.correlations,
     influence.indices,
-    roots_and_tips,
+    branch_ends,
     tables.conditions,
 )
 _MOST_DRAWN = 30
 _MOST_LISTED = 6
+_CURE = "`keratitis status --verify` finds all damage, and `keratitis run` mends it."
+_TWINS = (
+    "Runs that differ only in their treatment are twins: they share their noise. The tests of "
+    "branches keep twins in separate groups, and the intervals of means and boundaries allow for "
+    "them. Compare treatments pair by pair, and not by whether two intervals overlap."
+)
 _DESIGNS = {
     "grid": "grid",
     "cases": "list of cases",
@@ -51,7 +58,7 @@ _DESIGNS = {
 def sections(grids: Mapping[str, xr.Dataset], source: Source) -> Iterator[Section]:
     """The report's sections. One about the whole study goes between the sweeps and the last."""
     for position, (name, grid) in enumerate(grids.items()):
-        sweep = ArrangedSweep(grid, source)
+        sweep = ArrangedSweep(with_profiles(grid) if position < _MOST_DRAWN else grid, source)
         states = sweep.state[sweep.distinct]
         tally = {state: int((states == state).sum()) for state in (*CLASSES, FAILED, PENDING)}
         tally = {state: count for state, count in tally.items() if count}
@@ -73,12 +80,18 @@ def _blocks(sweep: ArrangedSweep, tally: dict[str, int], drawn: bool) -> Iterato
         )
     elif sweep.riders:
         yield Note(f"Along the figures' axes these runs also differ in {listed(sweep.riders)}.")
+    if drawn and sweep.holds_twins(np.flatnonzero(sweep.distinct)):
+        yield Note(_TWINS)
     for part in _PARTS if drawn and sweep.classes else ():
-        yield from part(sweep)
+        try:
+            with ignoring_twins():
+                blocks = list(part(sweep))
+        except OSError:
+            blocks = [Note(f"A part is left out: its profiles could not be read. {_CURE}", True)]
+        yield from blocks
     if sweep.unreadable:
         yield Note(
-            f"The images of {counted(len(sweep.unreadable), 'run')} could not be read. "
-            "`keratitis status --verify` finds all damage, and `keratitis run` mends it.",
+            f"The images of {counted(len(sweep.unreadable), 'run')} could not be read. {_CURE}",
             warning=True,
         )
 
@@ -88,6 +101,8 @@ def _facts(sweep: ArrangedSweep) -> list[tuple[str, str]]:
     facts, fixed = [("design", _DESIGNS[sweep.grid.attrs["design"]])], []
     for name in parameters(sweep.grid):
         values = np.unique(pd.unique(sweep.values(name)))
+        if len(values) == 1 and name in TREATMENT and not has_treatment(sweep.grid):
+            continue
         if len(values) == 1:
             text = value_text(values[0])
             fixed.append(f"{name} = {text[:80] + '…' * (len(text) > 80)}".replace(" ", "\xa0"))

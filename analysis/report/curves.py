@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from analysis.ensemble.phases import phase_table
-from analysis.ensemble.quantities import TIP_MINUS_ROOT, quantity_named
+from analysis.ensemble.quantities import SWELLING, quantity_named
 from analysis.page.blocks import Block, Plot
 from analysis.plots import palette, style
 from analysis.plots.cells import Axis
@@ -17,8 +17,8 @@ from analysis.plots.style import LEGEND, MANY_MARKS, Margins
 from analysis.report.sweep import ArrangedSweep, Series, spread
 from analysis.wording import some_of
 
-DESCRIBED = (TIP_MINUS_ROOT, "area", "perimeter_area", "tips", "branch_width", "growth_speed")
-MEANS = "Means over the runs; for tip − root, over those that pass the paper's filter."
+DESCRIBED = (SWELLING, "area", "perimeter_area", "tips", "branch_width", "growth_speed")
+MEANS = "Means over the runs; for swelling, over those that pass the paper's filter."
 
 _MOST_PANELS, _MOST_COLUMNS = 12, 5
 _MOST_JOINED = 200
@@ -81,7 +81,7 @@ def descriptor_curves(sweep: ArrangedSweep) -> Iterator[Block]:
         for panel, each, table in zip(group, series, found, strict=True):
             axis = _axis(sweep, each)
             _draw_values(panel, axis, table, palette.LINE_COLOUR, "o", joined=not sweep.sampled)
-            if name == TIP_MINUS_ROOT:
+            if name == SWELLING:
                 panel.axhline(0, color=RULE, lw=0.8, zorder=0)
             _label(panel, axis)
             panel.set_xlabel(", ".join([axis.label if alone else axis.name, *each.label]))
@@ -91,7 +91,10 @@ def descriptor_curves(sweep: ArrangedSweep) -> Iterator[Block]:
             panel.set_ylim(measured.min(), measured.max())
             style.few_ticks(panel.yaxis, 4 if alone else 3)
         group[0].set_title(label)
-    caption = MEANS + " Bars are 95% intervals." * sweep.is_replicated
+    caption = MEANS + " Swelling above 0 leans to a bulb, and below to a taper." * (
+        SWELLING in tables
+    )
+    caption += " Bars are 95% intervals." * sweep.is_replicated
     caption += " The table of conditions lists the cases." * (series[0].along == "case")
     caption += some_of(len(series), sweep.n_series, "curves")
     yield Plot("descriptors", "Shape", caption, figure)

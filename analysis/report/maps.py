@@ -12,6 +12,7 @@ from matplotlib.colors import Normalize, to_rgba_array
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
+from analysis.ensemble.quantities import SWELLING
 from analysis.page.blocks import Block, Plot
 from analysis.plots import palette, style
 from analysis.plots.cells import Axis, Diagram, lay_out
@@ -22,6 +23,7 @@ from analysis.wording import counted, listed, some_of
 
 _MOST_FACETS = 6
 _MOST_LETTERS = 34
+_SWELLING = " Red leans to a bulb and blue to a taper, but a cell of few runs is mostly noise."
 _MARKERS = {"geographic": ("D", 6.0), "dendritic": ("o", 6.5)}
 _CORNERS = [["left", "bottom"], ["right", "bottom"], ["right", "top"], ["left", "top"]]
 
@@ -56,7 +58,7 @@ def class_map(sweep: ArrangedSweep) -> Iterator[Block]:
 
 
 def descriptor_maps(sweep: ArrangedSweep) -> Iterator[Block]:
-    """Bulb against taper, and the descriptors, over the same two axes."""
+    """The swelling of the ends, and the descriptors, over the same two axes."""
     if sweep.up is None:
         return
     along, further = sweep.courses[0].along, _further_axes(sweep)
@@ -77,7 +79,9 @@ def descriptor_maps(sweep: ArrangedSweep) -> Iterator[Block]:
         bar = figure.colorbar(marks, cax=panel.inset_axes((1.03, 0, 0.035, 1)))
         bar.ax.spines["outline"].set_visible(False)
         style.few_ticks(bar.ax.yaxis, 4)
-    caption = f"{MEANS} Red is a bulb and blue a taper. A cross marks runs without a value."
+    swelling = any(diagram.quantity.name == SWELLING for diagram in diagrams)
+    caption = MEANS + _SWELLING * swelling
+    caption += " A cross marks runs without a value."
     caption += f" Each cell pools all values of {listed(further)}." if further else ""
     yield Plot("descriptors", "Shape", caption + _unseen(sweep), figure)
 

@@ -14,15 +14,11 @@ from analysis.report.sweep import ArrangedSweep
 from analysis.variables import DESCRIPTORS
 from analysis.wording import interval, number, shareable
 
-_FILTERS = {
-    "n_planned": "runs",
-    "n_unfinished": "not done",
-    "n_geographic": "geographic",
-    "n_off_centre": "several foci, or wrapped",
-    "n_central_radius": "centre too thin or thick",
-    "n_unbranched": "no measured branch",
-    "n_runs": "left",
-}
+# The exported table has every descriptor.
+_MEANS_SHOWN = (
+    *("steps", "area", "radius", "perimeter_area", "solidity", "tips"),
+    *("branch_width", "body_radius", "tail_length", "growth_speed"),
+)
 
 
 def leading_columns(table: pd.DataFrame, first_value: str) -> pd.DataFrame:
@@ -39,38 +35,6 @@ def estimates(
         heading: table[value].map(lambda each: number(each, digits)),
         "95% interval": pd.Series([interval(*pair, digits) for pair in ends], table.index, object),
     }
-
-
-def root_tip_tables(table: pd.DataFrame) -> Iterator[Block]:
-    """The tests of `root_tip_table`, and what its filters removed."""
-    groups = leading_columns(table, "n_branches").assign(C=np.where(table["limbal"], "> 0", "0"))
-    tests = {
-        "branches": table["n_branches"],
-        "d": table["effect_size"],
-        "p": table["p_value"].map(lambda p: number(p, 2)),
-        "test": table["test"],
-        "power": table["power"],
-        "runs": table["n_runs"],
-        **estimates(table, "tip − root (px)", "run_mean", "run_low", "run_high"),
-        "p (runs)": table["run_p"].map(lambda p: number(p, 2)),
-        "p (Holm)": table["run_p_holm"].map(lambda p: number(p, 2)),
-    }
-    caption = (
-        "Up to power, the paper's one-sided test, which takes each branch as independent and "
-        "expects tip > root where C = 0 and tip < root where C > 0. From runs on, the run is the "
-        "unit, and p is two-sided. Each row pools all other parameters."
-    )
-    if table["n_branches"].any():
-        yield Table("root-tip", "Bulb or taper", caption, table, groups.assign(**tests))
-    counts = table[list(_FILTERS)]
-    yield Table(
-        "filters",
-        "Runs that each filter removed",
-        "Each run is counted under the first filter that it fails.",
-        pd.concat([table[["type", "limbal"]], counts], axis=1),
-        pd.concat([groups, counts.rename(columns=_FILTERS)], axis=1),
-        folded=True,
-    )
 
 
 def boundaries(sweep: ArrangedSweep) -> Iterator[Block]:
@@ -113,13 +77,13 @@ def conditions(sweep: ArrangedSweep) -> Iterator[Block]:
     table = pd.concat([grouped[["runs", *sweep.classes]].sum(), grouped[means].mean()], axis=1)
     table = table.reset_index(drop=not names)
     first = table.head(MOST_ROWS)
-    labels = {name: quantity_named(sweep.grid, name).label for name in means}
+    labels = {name: quantity_named(sweep.grid, name).label for name in _MEANS_SHOWN}
     labels = {name: label[0].lower() + label[1:] for name, label in labels.items()}
-    values = first.iloc[:, len(names) :].rename(columns=labels)
+    values = first[["runs", *sweep.classes, *_MEANS_SHOWN]].rename(columns=labels)
     shown = pd.concat([leading_columns(first, "runs"), values], axis=1)
     for name in ("steps", "tips"):
         shown[labels[name]] = first[name].map(_count)
-    caption = "Finished runs by class, and the means of their descriptors."
+    caption = "Finished runs by class, and the means of their main descriptors."
     caption += f" The first {MOST_ROWS} of {len(table):,} rows." * (len(table) > MOST_ROWS)
     yield Table("conditions", "Conditions", caption, table, shown, folded=len(table) > 6)
 

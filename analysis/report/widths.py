@@ -1,24 +1,21 @@
-"""Root against tip: every measured branch in box plots, and a typical branch of each group."""
+"""The paper's root and tip: every branch in box plots, and a typical branch of each group."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from analysis.ensemble.root_tip import branch_widths, root_tip_table
-from analysis.page.blocks import Block, Note, Plot
+from analysis.page.blocks import Block, Plot
 from analysis.plots import pictures, style
 from analysis.plots.palette import FAINT, INK, ROOT_COLOUR, TIP_COLOUR
 from analysis.plots.sheet import LINE, Sheet, Square
-from analysis.plots.style import LEGEND, WIDTH, Margins
+from analysis.plots.style import LEGEND, WIDTH
+from analysis.report.groups import Group, group_panels
 from analysis.report.sweep import ArrangedSweep, spread
-from analysis.report.tables import root_tip_tables
 from analysis.shape.branches import Branch
 from analysis.shape.canvas import pixel_size
 from analysis.shape.tracing import Tracing
@@ -29,71 +26,36 @@ _MOST_EXAMPLES, _MOST_LINES = 5, 3
 _LESION_COLOUR = "#C3CBD6"
 
 
-@dataclass(frozen=True)
-class Group:
-    """The measured branches of one row of the root–tip table: each one's cell, slot and widths."""
-
-    row: Any
-    cell: Any
-    slot: Any
-    root: Any
-    tip: Any
-
-    @property
-    def name(self) -> str:
-        """As in "type E, C > 0"."""
-        return f"type {self.row.type}" + ", C > 0" * bool(self.row.limbal)
-
-
-def roots_and_tips(sweep: ArrangedSweep) -> Iterator[Block]:
-    """The paper's test of terminal bulbs, by type: its box plots, examples and tables."""
-    table = root_tip_table(sweep.grid)
-    if groups := _groups(sweep, table):
-        yield _box_plots(groups)
-        yield from _examples(sweep, groups)
-    else:
-        yield Note(
-            "No run has a branch that passes the paper's filter, so root and tip are not compared."
-        )
-    yield from root_tip_tables(table)
-
-
-def _groups(sweep: ArrangedSweep, table: pd.DataFrame) -> list[Group]:
-    root, tip = branch_widths(sweep.grid, sweep.cells)
-    measured = np.isfinite(tip - root) & sweep.distinct[:, None]
-    groups = []
-    for row in table[table["n_branches"] > 0].itertuples():
-        member = (sweep.values("type") == row.type) & ((sweep.values("C") > 0) == row.limbal)
-        cell, slot = np.nonzero(measured & member[:, None])
-        groups.append(Group(row, cell, slot, root[cell, slot], tip[cell, slot]))
-    return groups
-
-
-def _box_plots(groups: list[Group]) -> Plot:
-    margins = Margins(left=0.55, right=0.1, top=0.68, bottom=0.32)
-    figure, axes = style.panels(len(groups), 6 if len(groups) == 6 else 5, 2.3, margins, slot=3)
+def box_plots(groups: list[Group]) -> Plot:
+    """Each branch's root and tip, under the paper's test and its control."""
+    figure, axes = group_panels(groups, [_readings(group.row) for group in groups], 2.3, 0.32)
     highest = max(max(group.root.max(), group.tip.max()) for group in groups)
     for panel, group in zip(axes, groups, strict=True):
         _draw_pairs(panel, group)
         panel.set(xlim=(-0.6, 1.6), ylim=(0, 1.05 * highest))
         panel.set_xticks([0, 1], ["root", "tip"])
         style.few_ticks(panel.yaxis, 6)
-        panel.set_title(group.name, pad=33)
-        row = group.row
-        test = f"d = {number(row.effect_size, 2)}, p = {number(row.p_value, 2)}"
-        lines = counted(row.n_branches, "branch", "branches"), test * bool(row.p_value >= 0)
-        for text, points in zip(lines, (20, 8), strict=True):
-            place: Any = {"xycoords": "axes fraction", "textcoords": "offset points"}
-            panel.annotate(text, (0, 1), (0, points), color=FAINT, size=8.5, **place)
     axes[0].set_ylabel("Half-width (px)")
     caption = (
         "Each line is one branch of a run that passes the paper's filter. Boxes hold the middle "
-        "half, and whiskers reach up to 1.5 box heights further. d is the effect size of "
-        "tip − root, and p is from the paper's one-sided test."
+        "half, and whiskers reach up to 1.5 box heights further. d and p are from the paper's "
+        "one-sided test. It takes the root at a narrowing, so roughness alone makes tip − root "
+        "positive, by the amount shown. The verdict is the bulb test's."
     )
     if any(len(group.root) > _MOST_PAIRS for group in groups):
         caption += f" At most {_MOST_PAIRS} lines are drawn in a panel; the boxes count them all."
-    return Plot("root-tip", "Root and tip", caption, figure)
+    return Plot("root-tip", "The paper's root and tip", caption, figure)
+
+
+def _readings(row: Any) -> list[str]:
+    test = f"d = {number(row.effect_size, 2)}, p = {number(row.p_value, 2)}"
+    return [
+        counted(row.n_branches, "branch", "branches"),
+        test if row.p_value >= 0 else "too few to test",
+        f"tip − root {number(row.run_mean, 2)} px",
+        f"roughness {number(row.roughness, 2)} px",
+        f"verdict: {row.verdict}",
+    ]
 
 
 def _draw_pairs(panel: Axes, group: Group) -> None:
@@ -122,24 +84,25 @@ def _draw_pairs(panel: Axes, group: Group) -> None:
             )
 
 
-def _examples(sweep: ArrangedSweep, groups: list[Group]) -> Iterator[Block]:
+def examples(sweep: ArrangedSweep, groups: list[Group]) -> Iterator[Block]:
     """Each group's branch with the median tip − root: a typical one, and not the best."""
-    examples = []
+    found = []
     for group in (groups[k] for k in spread(len(groups), _MOST_EXAMPLES)):
         median = np.argsort(group.tip - group.root)[(len(group.root) - 1) // 2]
         if lesion := sweep.lesion(group.cell[median]):
-            names = [name for name in sweep.varied if name != "type"][: _MOST_LINES - 1]
-            label = [group.name, *sweep.describe(group.cell[median], [*names, "seed"])]
-            examples.append((label, lesion.trace(), group.slot[median]))
-    if not examples:
+            names = [name for name in sweep.varied if name not in group.by]
+            names = names[: max(_MOST_LINES - len(group.label), 0)]
+            label = [*group.label, *sweep.describe(group.cell[median], [*names, "seed"])]
+            found.append((label, lesion.trace(), group.slot[median]))
+    if not found:
         return
     # One or two have their profile beside them, and more have it below.
-    beside, mm = len(examples) < 3, pixel_size(float(sweep.grid["dx"]))
-    slot = WIDTH / 2 if beside else min(WIDTH / len(examples), 2.9)
-    side, head = 2.4 if beside else slot - 0.55, LINE * len(examples[0][0]) + 0.1
-    size = np.array([slot * len(examples), head + side + LEGEND + (0.05 if beside else 1.75)])
+    beside, mm = len(found) < 3, pixel_size(float(sweep.grid["dx"]))
+    slot = WIDTH / 2 if beside else min(WIDTH / len(found), 2.9)
+    side, head = 2.4 if beside else slot - 0.55, LINE * len(found[0][0]) + 0.1
+    size = np.array([slot * len(found), head + side + LEGEND + (0.05 if beside else 1.75)])
     sheet = Sheet(*size)
-    for column, (label, tracing, number_) in enumerate(examples):
+    for column, (label, tracing, number_) in enumerate(found):
         square = Square(column * slot + (0.02 if beside else 0.5), head, side)
         sheet.write(square.middle, LINE * 0.6, label[0], weight="bold")
         sheet.lines(square.middle, (head + LINE) / 2, label[1:], "center")
@@ -155,7 +118,8 @@ def _examples(sweep: ArrangedSweep, groups: list[Group]) -> Iterator[Block]:
     style.legend(sheet.figure, [Line2D([], [], color=INK, lw=1.1, label="branch"), *keys])
     caption = (
         "The branch with the median tip − root of its group, and its half-width from the central "
-        f"node outward. Root and tip are the means over the marked windows. 1 px is {mm:.2g} mm."
+        f"node outward. The paper's root and tip are the means over the marked windows. "
+        f"1 px is {mm:.2g} mm."
     )
     yield Plot("branches", "Typical branches", caption, sheet.figure)
 
