@@ -24,7 +24,16 @@ from tests.visitor import Visitor, serving
 
 _REPEATS = 5
 _QUIET = ("background-networking", "component-update", "sync", "quic")
-_FIGURES = ("diagram", "pairs_plot", "u_map", "v_map", "time_map", "skeleton", "profiles")
+_FIGURES = (
+    "diagram",
+    "ends_plot",
+    "pairs_plot",
+    "u_map",
+    "v_map",
+    "time_map",
+    "skeleton",
+    "profiles",
+)
 _PAINTED = "new Promise(done => requestAnimationFrame(() => setTimeout(done)))"
 
 
@@ -52,7 +61,7 @@ def _waits(store: Path | str) -> Iterator[Row]:
             _open(Visitor(page), address)
             waits.append(time.perf_counter() - began)
             page.close()
-        yield _row("Explorer: first view, all seven figures", waits, 3)
+        yield _row("Explorer: first view, all eight figures", waits, 3)
         visitor = Visitor(browser.new_page(viewport={"width": 1440, "height": 900}))
         for sweep in ("bulbs", "tapers"):
             _open(visitor, f"{address}?sweep={sweep}&quantity=morphology")

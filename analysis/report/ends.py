@@ -80,8 +80,8 @@ def _end_widths(groups: list[Group], curves: pd.DataFrame) -> Plot:
     caption = (
         "The mean width along the branches of the runs that pass the paper's filter, aligned at "
         "their ends, with its 95% band. A bulb rises above the dashed line and a taper sinks below "
-        "it. Every end falls away in its last few nodes, where it is rounded off. The headings give "
-        "the bulb test's verdict, and the swelling with its 95% interval."
+        "it. Every end falls away in its last few nodes, where it is rounded off. The headings "
+        "give the bulb test's verdict, and the swelling with its 95% interval."
     )
     return Plot("ends", "Width towards the end", caption, figure)
 

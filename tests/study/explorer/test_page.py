@@ -20,6 +20,7 @@ from bokeh.models import ImportedStyleSheet
 
 import analysis
 import study
+from analysis.wording import estimate
 from tests.visitor import Visitor, serving
 
 expect = pytest.importorskip("playwright.sync_api").expect
@@ -77,6 +78,9 @@ def test_from_the_diagram_down_to_one_step_the_page_shows_the_store(page, addres
     expect(page.locator("button[data-run] small")).to_have_text(cell.morphology.values.tolist())
     tips = visitor.read("pairs", "Array.from(model.data.tip)")
     assert sorted(tips) == sorted(cell.tip.to_series().dropna()) != []
+
+    row = analysis.bulb_table(cell).iloc[0]
+    expect(page.locator(".verdict")).to_contain_text(estimate(*row.filter(like="swelling")))
 
     other = page.locator("button[data-run][aria-pressed=false]").last
     number = int(other.get_attribute("data-run"))

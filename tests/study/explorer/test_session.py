@@ -11,6 +11,7 @@ import pytest
 
 import sims
 import study
+from analysis.ensemble.bulbs import controlled_table, end_widths
 from analysis.explorer import tabs
 from analysis.explorer.app import page
 from analysis.explorer.diagram import cell_at
@@ -18,6 +19,7 @@ from analysis.explorer.gallery import Thumbnails
 from analysis.explorer.session import Catalogue, Session
 from analysis.explorer.view import View
 from analysis.plots.cells import lay_out
+from analysis.wording import number
 from study.reading.opening import source
 from study.store.arrays import Arrays
 
@@ -41,7 +43,7 @@ def test_every_kind_of_sweep_shows_and_its_line_of_python_selects_the_run(spec, 
     for name in spec["sweeps"]:
         session.change(**vars(View(name)))
         assert session.view.sweep == name
-        for changes in ({}, {"y": "none", "quantity": "tip_minus_root"}):
+        for changes in ({"quantity": "swelling"}, {"y": "none", "quantity": "tip_minus_root"}):
             session.change(**changes)
             run = eval(text(shown, "python"))
             assert run.run == session.view.run
@@ -91,6 +93,29 @@ def test_a_click_on_a_cell_or_point_means_it(varied, sweep, axes):
     heights = diagram.cells["y_at" if len(axes) == 2 else "value"]
     places = zip(diagram.cells.x_at * 1.01, heights, strict=True)
     assert [cell_at(diagram, x, y) for x, y in places] == list(range(len(heights)))
+
+
+def test_a_cell_shows_both_tests_and_its_mean_width(varied):
+    _, shown = opened(source(varied), "sweep=seeds&x=gamma")
+    ds, said = study.open_study(varied, sweep="seeds"), text(shown, "verdict")
+    (row,) = controlled_table(ds).itertuples()
+    assert f"Bulb test: {row.verdict}." in said
+    assert f"in {row.swelling_runs} runs" in said
+    assert f"The paper's test of tip > root: p = {number(row.p_value, 2)}" in said
+    assert f"roughness alone gives {number(row.roughness, 2)}" in said
+    (width,) = shown.get_root().select_one({"name": "ends"}).data["width"]
+    np.testing.assert_allclose(width, end_widths(ds).width)
+
+
+def test_damaged_profiles_leave_the_rest_of_the_page(varied, tmp_path):
+    store = shutil.copytree(varied, tmp_path / "damaged.zarr")
+    for chunk in (store / "profile").glob("c*"):
+        chunk.write_bytes(b"damaged")
+    session, shown = opened(source(store), "sweep=seeds&x=gamma&quantity=swelling")
+    assert "cannot be drawn" in text(shown, "hint")
+    assert "cannot be read" in text(shown, "verdict")
+    session.change(quantity="area")
+    assert "Click a point" in text(shown, "hint")
 
 
 def test_a_failed_run_gives_its_reason(spec, client, tmp_path, monkeypatch):

@@ -59,7 +59,7 @@ def test_figures_and_tables_are_exported(cli, every_kind):
     status, *_ = cli("report", every_kind, "--sweep", "seeds", "-o", "r.html", "--export", "a/b")
     assert status == 0
     pictures = sorted(Path("a/b").glob("*.png"))
-    assert len(pictures) == Path("r.html").read_text().count("<figure") == 4
+    assert len(pictures) == Path("r.html").read_text().count("<figure") == 5
     for picture in pictures:
         assert min(Image.open(picture).size) > 600
         assert picture.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
@@ -113,6 +113,16 @@ def test_damaged_images_are_left_out_and_named(cli, one):
         chunk.write_bytes(b"damaged")
     assert cli("report", "one.zarr")[0] == 0
     assert "The images of 1 run could not be read" in Path("one.html").read_text()
+
+
+def test_damaged_profiles_leave_the_rest_of_the_report(cli, every_kind):
+    shutil.copytree(every_kind, "s.zarr")
+    for chunk in Path("s.zarr/profile").glob("c*"):
+        chunk.write_bytes(b"damaged")
+    assert cli("report", "s.zarr", "--sweep", "seeds")[0] == 0
+    text = Path("s.html").read_text()
+    assert "its profiles could not be read" in text
+    assert 'data-name="conditions"' in text
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from matplotlib.colors import to_rgb
 
 import analysis
 import study
+from analysis.ensemble.bulbs import bulb_table, controlled_table, end_widths
 from analysis.plots.palette import CLASS_COLOURS, WASH
 from analysis.plots.style import styled
 from analysis.report.sweep import spread
@@ -17,7 +18,7 @@ from tests.studies import small
 from tests.study.report.conftest import blocks_of
 
 FIGURES = {
-    "grid": "gallery fields phases classes descriptors root-tip branches",
+    "grid": "gallery fields phases classes descriptors",
     "one": "gallery fields",
     "seeds": "gallery fields",
     "log": "gallery fields classes descriptors",
@@ -46,7 +47,7 @@ def test_each_kind_of_sweep_gets_its_figures_with_nothing_cut_off(drawn, every_k
     plots = {key[5:]: block for key, block in drawn(sweep).items() if key.startswith("plot ")}
     ds = study.open_study(every_kind, sweep)
     measured = bool((ds.tip.notnull() & (ds.eligible == 1)).any())
-    assert set(plots) == {*FIGURES[sweep].split(), *["root-tip", "branches"] * measured}
+    assert set(plots) == {*FIGURES[sweep].split(), *["ends", "root-tip", "branches"] * measured}
     for name, plot in plots.items():
         with styled():
             ink = plot.figure.get_tightbbox(FigureCanvasAgg(plot.figure).get_renderer())
@@ -103,6 +104,27 @@ def test_each_line_of_the_box_plots_joins_one_branch(drawn, every_kind):
         (lines,) = (each for each in panel.collections if isinstance(each, LineCollection))
         shown = sorted(tuple(line[:, 1]) for line in lines.get_segments())
         assert shown == sorted(zip(own.root, own.tip, strict=True))
+
+
+def test_the_paper_s_test_stands_beside_its_control_and_the_verdict(drawn, every_kind):
+    blocks, ds = drawn("grid"), study.open_study(every_kind, "grid")
+    table, shown = controlled_table(ds), blocks["table root-tip"].shown
+    assert all("paper's" in blocks[f"{kind} root-tip"].title for kind in ("plot", "table"))
+    assert shown["bulb test"].tolist() == bulb_table(ds).verdict.tolist()
+    np.testing.assert_array_equal(shown["roughness alone (px)"], table.roughness)
+    for panel, row in zip(blocks["plot root-tip"].figure.axes, table.itertuples(), strict=True):
+        wanted = {f"verdict: {row.verdict}", f"roughness {row.roughness:#.2g} px"}
+        assert wanted < {text.get_text() for text in panel.texts}
+
+
+def test_the_mean_width_runs_up_to_the_end_within_its_band(drawn, every_kind):
+    curves = end_widths(study.open_study(every_kind, "grid")).groupby("type")
+    assert curves.low.count().any()
+    for panel, (_, curve) in zip(drawn("grid")["plot ends"].figure.axes, curves, strict=True):
+        np.testing.assert_allclose(panel.lines[-1].get_xydata(), curve[["distance", "width"]])
+        band = {y for path in panel.collections[0].get_paths() for y in path.vertices[:, 1]}
+        assert band == {*curve.low.dropna(), *curve.high.dropna()}
+        assert panel.get_xlim()[1] == 0
 
 
 def test_the_example_is_the_median_branch_with_its_stored_windows(drawn, every_kind):
@@ -175,7 +197,7 @@ def test_pending_runs_are_counted_and_crossed_out(drawn, every_kind):
 def test_a_large_sweep_is_drawn_from_few_images(drawn, every_kind):
     one = study.open_study(every_kind, "one")
     axes = {"gamma": np.linspace(1, 5, 60), "alpha": np.linspace(0.1, 1, 40), "seed": range(5)}
-    ds = one.drop_vars(["profile", "run", *axes]).compute()
+    ds = one.drop_vars(["run", *axes]).compute()
     ds = ds.expand_dims({name: len(values) for name, values in axes.items()}).assign_coords(
         {name: xr.Variable(name, values, one[name].attrs) for name, values in axes.items()}
         | {"run": (tuple(axes), np.arange(12_000).reshape(60, 40, 5))}
