@@ -8,7 +8,7 @@ from importlib import import_module
 
 from benchmarks.table import show
 
-SPEED = ("baseline", "solver", "product")
+SPEED = ("baseline", "solver", "frames", "product", "release")
 OTHERS = ("scale", "estimates", "refinement", "throughput", "explorer")
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Runs a command as a user would, and watches its time and its processes' memory."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -23,12 +24,16 @@ class Watched(NamedTuple):
     output: str
 
 
-def watch(folder: Path, *words: object) -> Watched:
+def watch(folder: Path, *words: object, **environment: str) -> Watched:
     peaks: dict[int, int] = {}
     with tempfile.TemporaryFile("w+") as output:
         start = time.perf_counter()
         process = psutil.Popen(
-            list(map(str, words)), cwd=folder, stdout=output, stderr=subprocess.STDOUT
+            list(map(str, words)),
+            cwd=folder,
+            env=os.environ | environment,
+            stdout=output,
+            stderr=subprocess.STDOUT,
         )
         while True:
             with suppress(psutil.Error, OSError):
@@ -54,12 +59,15 @@ def _peak(process: psutil.Process) -> int:
     return 1024 * int(marks[0].split()[1]) if marks else 0
 
 
-def keratitis(folder: Path, *words: object) -> Watched:
-    return watch(folder, KERATITIS, *words)
+def keratitis(folder: Path, *words: object, **environment: str) -> Watched:
+    return watch(folder, KERATITIS, *words, **environment)
 
 
-def run(folder: Path, spec: str, store: str, workers: int = 2, *more: str) -> Watched:
-    return keratitis(folder, "run", spec, "-o", store, "--workers", workers, "--no-report", *more)
+def run(
+    folder: Path, spec: str, store: str, workers: int = 2, *more: str, **environment: str
+) -> Watched:
+    words = ("run", spec, "-o", store, "--workers", workers, "--no-report", *more)
+    return keratitis(folder, *words, **environment)
 
 
 def saved(folder: Path, spec: dict) -> str:

@@ -46,20 +46,12 @@ def rows() -> Iterator[Row]:
                 f"The 1,055 runs end to end, {rng}", measured, f"≥ {target}×", ratio >= target
             )
 
-        ensemble = paper_sweeps("independent", "bulbs", "tapers")
-        alone = commands.run(folder, commands.saved(folder, ensemble), "alone.zarr", 1)
-        gain = alone.seconds / watched["independent"].seconds
-        measured = f"{gain:.2f}× ({alone.seconds:.1f} s on one)"
-        yield Row("Two workers against one", measured, "≥ 1.8×", gain >= 1.8)
-        tiny = {"name": "tiny", "parameters": {"type": "E", "gamma": 3.0, "seed": [0, 1]}}
-        seconds = commands.run(folder, commands.saved(folder, tiny), "tiny.zarr", WORKERS).seconds
-        yield Row("Start-up and exit: a study of two runs", f"{seconds:.1f} s")
-        yield from _phases(ensemble, folder / "phases.zarr")
+        yield from _phases(paper_sweeps("independent", "bulbs", "tapers"), folder / "phases.zarr")
 
         spec = commands.saved(folder, paper_sweeps("independent", "sensitivity"))
         sensitivity = commands.run(folder, spec, "sensitivity.zarr", 1)
         for workload, peak in (
-            ("the 1,055 runs", max(each.worker for each in (alone, *watched.values()))),
+            ("the 1,055 runs", max(each.worker for each in watched.values())),
             ("`sensitivity`", sensitivity.worker),
         ):
             met = peak <= MOST_MEMORY

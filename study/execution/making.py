@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -54,42 +55,46 @@ class Pipeline:
         return cls(Arrays(arrays.location, held), geometry, settings)
 
     def make(self, run: Run, timed: Stopwatch) -> dict[str, Any]:
-        """Stores the run's images, and returns its outcome and measurements."""
+        """Stores the run's images durably, and returns its outcome and measurements."""
+        parameters = to_parameters(run.parameters)
+        if run.outcome is not None:
+            with suppress(DamageError):
+                with timed("reading"):
+                    infected_at = self.arrays.read("infected_at", run.number)
+                    lesion = sims.Lesion.from_history(parameters, infected_at, run.outcome["steps"])
+                return self._measured(lesion, run.outcome, timed)
+        with timed("solver"):
+            lesion = sims.simulate(parameters)
+            outcome = images.outcome(lesion, self.geometry)
+        with timed("v frames"):
+            frames = images.frames(lesion, self.geometry)
+        with timed("writing"):
+            chunks = [
+                self.arrays.encode_chunk(name, run.number, values[None])
+                for name, values in ({"infected_at": lesion.infected_at} | frames).items()
+            ]
+        # A write mostly waits for the disk or the network, so the lesion is measured meanwhile.
+        location = self.arrays.location
+        with ThreadPoolExecutor(1) as pool:
+            written = pool.submit(location.each, lambda chunk: location.write(*chunk), chunks)
+            try:
+                return self._measured(lesion, outcome, timed)
+            finally:
+                with timed("writing"):
+                    written.result()
+
+    def _measured(
+        self, lesion: sims.Lesion, outcome: dict[str, Any], timed: Stopwatch
+    ) -> dict[str, Any]:
         from analysis.shape.measurement import measure_lesion
 
-        parameters = to_parameters(run.parameters)
-        with timed("reading"):
-            stored = self._stored(run, parameters)
-        lesion, outcome = stored or self._simulated(run.number, parameters, timed)
         with timed("measurement"):
             return outcome | measure_lesion(
                 *lesion.infections[:2],
-                size=parameters.size,
-                dx=parameters.dx,
-                foci=parameters.foci,
+                size=lesion.parameters.size,
+                dx=lesion.parameters.dx,
+                foci=lesion.parameters.foci,
                 last_growth=outcome["last_growth"],
                 arrested=outcome["stop_reason"] == "arrested",
                 settings=self.settings,
             )
-
-    def _stored(
-        self, run: Run, parameters: sims.Parameters
-    ) -> tuple[sims.Lesion, dict[str, Any]] | None:
-        if run.outcome is not None:
-            with suppress(DamageError):
-                infected_at = self.arrays.read("infected_at", run.number)
-                steps = run.outcome["steps"]
-                return sims.Lesion.from_history(parameters, infected_at, steps), run.outcome
-        return None
-
-    def _simulated(
-        self, number: int, parameters: sims.Parameters, timed: Stopwatch
-    ) -> tuple[sims.Lesion, dict[str, Any]]:
-        with timed("solver"):
-            lesion = sims.simulate(parameters)
-        with timed("v frames"):
-            frames = images.frames(lesion, self.geometry)
-        with timed("writing"):
-            for name, values in ({"infected_at": lesion.infected_at} | frames).items():
-                self.arrays.write_chunk(name, number, values[None])
-        return lesion, images.outcome(lesion, self.geometry)

@@ -9,7 +9,8 @@ from dask.delayed import delayed
 from numpy.typing import NDArray
 
 from sims import Lesion, Parameters
-from study.design.runs import FIELDS, describe, to_parameters
+from sims.parameters import TREATMENT
+from study.design.runs import DEFAULTS, FIELDS, describe, to_parameters
 from study.errors import StudyError
 from study.store import schema
 
@@ -25,17 +26,21 @@ def trajectory(run: xr.Dataset) -> xr.Dataset:
     """
     run = _one_run(run)
     row = {name: run[name].values.item() for name in FIELDS}
-    if not run["done"].values.item():
+    if run["done"].values.item() != 1 or run["steps"].isnull():
         raise StudyError(
-            f"the run {describe(row)} is not done. `keratitis status` says why, and "
-            "`keratitis run` makes it"
+            f"the run {describe(row)} is not done, or `where` has masked it. `keratitis status` "
+            "says why a run is not done, and `keratitis run` makes it"
         )
     parameters, steps = to_parameters(row).canonical(), int(run["steps"].values.item())
     size = parameters.size
-    if run["infected_at"].shape != (size, size):
-        raise StudyError("trajectory needs the whole lattice; select x and y from its result")
+    in_order = all((np.diff(run[axis]) > 0).all() for axis in "yx" if axis in run.dims)
+    if run["infected_at"].shape != (size, size) or not in_order:
+        raise StudyError(
+            "trajectory needs the whole lattice in order; select x and y from its result"
+        )
     infected_at = run["infected_at"].transpose("y", "x").data
-    lesion = delayed(_lesion, pure=True)(parameters, infected_at, steps)
+    cells = run["cells"].values.item() if "cells" in run else None
+    lesion = delayed(_lesion, pure=True)(parameters, infected_at, steps, cells)
     every_step = dask.array.arange(steps + 1, chunks=1)
     variables = {}
     for variable, dtype in zip(schema.IMAGES[1:], (np.int8, np.float64), strict=True):
@@ -52,6 +57,8 @@ def trajectory(run: xr.Dataset) -> xr.Dataset:
 
 
 def _one_run(run: xr.Dataset) -> xr.Dataset:
+    if isinstance(run, xr.Dataset) and run.attrs.get("format_version") == 1:
+        run = run.assign_coords({name: DEFAULTS[name] for name in TREATMENT if name not in run})
     needed = ("done", "steps", "infected_at", *FIELDS)
     lacking = [name for name in needed if name not in getattr(run, "variables", ())]
     if lacking:
@@ -65,9 +72,16 @@ def _one_run(run: xr.Dataset) -> xr.Dataset:
     return run.squeeze(run["done"].dims)
 
 
-def _lesion(parameters: Parameters, infected_at: NDArray[Any], steps: int) -> Lesion:
-    whole = np.nan_to_num(infected_at, nan=-1).astype(np.int32)
-    return Lesion.from_history(parameters, whole, steps)
+def _lesion(p: Parameters, infected_at: NDArray[Any], steps: int, cells: float | None) -> Lesion:
+    """v follows from the whole history, so one that was edited would give a wrong v."""
+    times = np.nan_to_num(infected_at, nan=-1)
+    whole = times.astype(np.int32)
+    foci = tuple(map(tuple, np.argwhere(whole == 0).tolist()))
+    if foci != p.foci or (whole != times).any() or cells not in (None, np.sum(whole >= 0)):
+        raise StudyError(
+            "trajectory needs infected_at as it was stored; mask, fill or move its result instead"
+        )
+    return Lesion.from_history(p, whole, steps)
 
 
 def _field(steps: NDArray[np.int64], lesion: Lesion, name: str, dtype: Any) -> NDArray[Any]:
