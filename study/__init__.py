@@ -14,6 +14,7 @@ __all__ = [
     "StudyError",
     "explore",
     "load_spec",
+    "map_runs",
     "open_embedding",
     "open_runs",
     "open_study",
@@ -24,6 +25,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from study.errors import DamageError, StudyError
+    from study.execution.mapping import map_runs
     from study.execution.running import run
     from study.reading.embeddings import open_embedding
     from study.reading.opening import explore, open_runs, open_study, run_table
@@ -36,6 +38,7 @@ else:
             "errors": ["DamageError", "StudyError"],
             "reading.embeddings": ["open_embedding"],
             "reading.opening": ["explore", "open_runs", "open_study", "run_table"],
+            "execution.mapping": ["map_runs"],
             "execution.running": ["run"],
             "spec.loading": ["Spec", "load_spec"],
             "reading.trajectories": ["trajectory"],
