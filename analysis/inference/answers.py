@@ -1,0 +1,159 @@
+"""What a reference says of each lesion in an image."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import cv2
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from analysis.clinical.hints import Hints
+from analysis.clinical.outline import Lesion, Outline, outline_image
+from analysis.errors import InputError
+from analysis.inference.features import evened, measure_features
+from analysis.inference.posterior import Posterior
+from analysis.inference.redrawing import Mask, redraw
+from analysis.inference.reference import Reference
+from analysis.inference.resemblance import Resemblance, unusual
+from analysis.inference.unknowns import Draws
+from analysis.plots.pictures import Pixels, resized
+from analysis.wording import interval, number
+
+_COARSE = 2.5  # cells to a pixel
+_MARGIN = 0.08
+_PICTURE = 320  # pixels per side that are kept of an image
+
+
+@dataclass(frozen=True)
+class Answer:
+    """One lesion against the reference.
+
+    Attributes:
+        image: The file, with `#2` and so on where it shows several lesions.
+        picture: A square of the image round the lesion.
+        picture_mm: That square's side.
+        mask: The lesion, redrawn on the canvas.
+        comparison: Its features beside those of the nearest runs.
+        nearest: The rows of those runs in the reference, nearest first.
+        posterior: It has no draws if no run resembles the lesion.
+        misfit: Why there is no posterior, or None.
+        size_tells_limbus: Whether all runs of its size are limbal, or none is.
+    """
+
+    image: str
+    picture: Pixels
+    picture_mm: float
+    mask: Mask
+    cut: bool
+    fit_p: float
+    comparison: pd.DataFrame
+    nearest: NDArray[np.intp]
+    posterior: Draws
+    misfit: str | None
+    size_tells_limbus: bool
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Failure:
+    """An image or a lesion that could not be measured, and why."""
+
+    image: str
+    error: str
+
+
+class Examiner:
+    """Learns from the reference once, when the first lesion needs it."""
+
+    def __init__(self, reference: Reference, scale: float, hints: Hints) -> None:
+        self._reference, self._scale, self._hints = reference, scale, hints
+
+    def examine(self, path: Path) -> Iterator[Answer | Failure]:
+        """Each of an image's lesions, largest first."""
+        try:
+            outline = outline_image(path, self._hints)
+        except InputError as error:
+            yield Failure(str(path), str(error))
+            return
+        lesions = outline.lesions
+        for count, lesion in enumerate(lesions, 1):
+            name = f"{path}#{count}" if len(lesions) > 1 else str(path)
+            try:
+                yield self._answer(name, outline, lesion)
+            except InputError as error:
+                yield Failure(name, str(error))
+
+    @cached_property
+    def _resemblance(self) -> Resemblance:
+        return Resemblance(self._reference)
+
+    @cached_property
+    def _posterior(self) -> Posterior:
+        return Posterior(self._reference)
+
+    def _answer(self, name: str, outline: Outline, lesion: Lesion) -> Answer:
+        reference = self._reference
+        mask = redraw(lesion.mask, self._scale / reference.pixel_size, reference.settings)
+        measured = measure_features(mask, reference.pixel_size, reference.settings)
+        features = pd.DataFrame([measured])[reference.features.columns]
+        points = evened(features, reference.pixel_size).to_numpy()
+        fit_p, nearest = self._resemblance.nearest(points[0])
+        comparison = self._resemblance.compare(points[0], features.iloc[0], nearest)
+        notes = [*outline.notes, *self._doubts(lesion, mask)]
+
+        size, misfit, size_tells = reference.sizes(features), None, False
+        if self._resemblance.fits(fit_p):
+            (posterior,) = self._posterior.draws(points)
+            size_tells = reference.balance is not None and not reference.balance.can_tell(size)[0]
+        else:
+            posterior = Draws(np.zeros(0, np.intp), np.zeros(0))
+            misfit = self._misfit(comparison, size[0])
+        if size_tells:
+            notes.append(
+                "at its size the runs are nearly all limbal or nearly all not, so they cannot tell "
+                "the limbus from size, and its prior is given. Sample the same stop_radius for both"
+            )
+        picture, side = _close_up(outline, lesion)
+        return Answer(
+            *(name, picture, side * self._scale, mask, lesion.cut, fit_p, comparison, nearest),
+            *(posterior, misfit, size_tells, tuple(notes)),
+        )
+
+    def _doubts(self, lesion: Lesion, mask: Mask) -> Iterator[str]:
+        runs = self._reference.runs
+        if lesion.cut:
+            yield "the lesion is cut by the picture's edge, and every simulated one is whole"
+        pieces = cv2.connectedComponents(mask.view(np.uint8))[0] - 1
+        if pieces > 1:
+            yield f"its {pieces} pieces were taken as one lesion; --at picks one of them"
+        if (cells := self._scale / runs["dx"].iloc[0]) > _COARSE:
+            yield f"a pixel is {cells:.1f} cells wide, which hides thin branches and roughness"
+
+    def _misfit(self, comparison: pd.DataFrame, size: float) -> str:
+        reference = self._reference
+        reasons = "; ".join(
+            f"{row.feature} is {number(row.value)} against {interval(row.least, row.most)}"
+            for row in unusual(comparison).itertuples()
+        )
+        text = (
+            f"the model does not make this shape anywhere in {reference.name}. "
+            f"Beside the nearest simulated lesions, {reasons}"
+        )
+        sizes = reference.sizes(reference.features)
+        if sizes.min() <= size <= sizes.max():
+            return text
+        return text + (
+            f". It is {'larger' if size > sizes.max() else 'smaller'} than any of them; "
+            "check the scale, or sample stop_radius more widely"
+        )
+
+
+def _close_up(outline: Outline, lesion: Lesion) -> tuple[Pixels, int]:
+    """A small square picture of the lesion, and its side in the image's pixels."""
+    left, top, width, height = cv2.boundingRect(lesion.mask.view(np.uint8))
+    side = int(max(width, height) * (1 + 2 * _MARGIN)) + 2
+    middle = (left + (width - 1) / 2, top + (height - 1) / 2)
+    return resized(cv2.getRectSubPix(outline.picture.rgb, (side, side), middle), _PICTURE), side

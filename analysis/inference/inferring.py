@@ -1,0 +1,89 @@
+"""Images and a sweep in; fit, posteriors and checks out."""
+
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from analysis.clinical.hints import Appearance, Hints
+from analysis.clinical.reading import PathLike, find_images
+from analysis.errors import InputError
+from analysis.inference.answers import Answer, Examiner, Failure
+from analysis.inference.checks import check
+from analysis.inference.estimates import draws_dataset, estimate_table
+from analysis.inference.reference import Reference
+
+
+class Inference:
+    """What `infer` found.
+
+    Attributes:
+        table: A row for each lesion and parameter, with `fit_p`, the posterior and the prior.
+            An image that could not be measured has one row, with the reason in `error`.
+        draws: The parameters over (`image`, `draw`), with each draw's `weight` and `run`.
+        features: Each lesion's features in mm, beside their range among its nearest runs.
+        checks: A row for each parameter, with how well it was found on held-out runs.
+        confusion: For each true type, the share of held-out runs that were taken for each type.
+        notes: What holds for all images, such as parameters that act only together.
+    """
+
+    def __init__(self, reference: Reference, results: Sequence[Answer | Failure]) -> None:
+        self._reference, self._results, self._checks = reference, results, check(reference)
+        answers = [result for result in results if isinstance(result, Answer)]
+        self.table = estimate_table(results, reference, self._checks)
+        self.draws = draws_dataset(answers, reference)
+        compared = {answer.image: answer.comparison for answer in answers}
+        self.features = (
+            pd.concat(compared, names=["image"]).reset_index("image").reset_index(drop=True)
+            if compared
+            else pd.DataFrame()
+        )
+        self.checks, self.confusion = self._checks.table, self._checks.confusion
+        self.notes = (*reference.notes, *self._checks.notes)
+
+    def __repr__(self) -> str:
+        return repr(self.table if self._results else self.checks)
+
+    def write_page(self, path: PathLike) -> None:
+        """Writes the images, their nearest runs, the posteriors and the checks as one HTML file."""
+        from analysis.inference.page import write
+
+        write(Path(path), self._results, self.table, self._reference, self._checks)
+
+
+def infer(
+    images: PathLike | Iterable[PathLike],
+    ds: xr.Dataset,
+    *,
+    scale: float | None = None,
+    at: Any = None,
+    not_at: Any = None,
+    lesion: Appearance | None = None,
+    threshold: float | None = None,
+) -> Inference:
+    """Finds whether a sweep could have made each image's lesion, and with which parameters.
+
+    Args:
+        images: Masks or fluorescein photographs, or folders of them. With none, only the checks.
+        ds: From `study.open_study` or `study.open_runs`. Its finished runs are the prior.
+        scale: Millimetres per pixel.
+        at: One or more (x, y) pixels in the lesion, as in `measure_images`.
+        not_at: The same, in regions to leave out.
+        lesion: "light" or "dark" in a mask, "green" in a photograph. Guessed by default.
+        threshold: The level, from 0 to 1, that divides lesion from background.
+    """
+    hints = Hints.checked(lesion, threshold, at, not_at)
+    if isinstance(images, xr.Dataset):
+        raise InputError("the images come first, and then the study; give [] for no image")
+    paths = find_images([images] if isinstance(images, str | os.PathLike) else images)
+    if not paths:
+        return Inference(Reference(ds), [])
+    if scale is None or not 0 < scale < float("inf"):
+        given = "missing" if scale is None else f"{scale:g}"
+        raise InputError(f"scale is {given}; give the millimetres per pixel, above 0")
+    reference = Reference(ds)
+    examiner = Examiner(reference, scale, hints)
+    return Inference(reference, [result for path in paths for result in examiner.examine(path)])

@@ -1,0 +1,102 @@
+"""An image's lesion as the simulations' are drawn: at their scale, with their dot, and smoothed.
+
+A simulated cell is drawn as a dot 3.3 cells wide, which widens every branch. An image may have been
+drawn so already, or cell by cell. Its finest bumps tell which, since none is finer than the pen.
+"""
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.errors import InputError
+from analysis.settings import Settings
+from analysis.shape.dots import DISC_RADIUS
+from analysis.shape.smoothing import fill_holes, smooth
+
+Mask = NDArray[np.bool_]
+
+_MOST_PIXELS = 3000  # across a lesion on the canvas: 28 mm at the default dx, more than an eye
+_FINE = 3  # working pixels to a canvas pixel; odd, so that one lies at its centre
+_SPECK = 0.01  # of the largest piece
+_MARGIN = 5  # canvas pixels
+_PENS = np.arange(2, 8)  # the radii that are tried, in working pixels
+# A pen has drawn an outline if the bumps that it cannot enter would make a layer this thin, in
+# canvas pixels. Less is left by the corners of the image's own pixels.
+_BUMPS = 0.1
+_NOTCHES = 0.04  # the same for the notches that smoothing fills
+
+
+def redraw(mask: Mask, zoom: float, settings: Settings) -> Mask:
+    """The lesion on the canvas, without holes or specks, and with background all round.
+
+    Args:
+        mask: The lesion in the image.
+        zoom: Canvas pixels to a pixel of the image.
+        settings: Those that measured the simulations.
+    """
+    mask = _without_specks(mask)
+    left, top, width, height = cv2.boundingRect(mask.view(np.uint8))
+    if not 1 <= max(width, height) * zoom <= _MOST_PIXELS:
+        size = "smaller than a cell" if max(width, height) * zoom < 1 else "larger than an eye"
+        raise InputError(f"at this scale its lesion is {size}; give the millimetres per pixel")
+    solid = _filled(np.pad(mask[top : top + height, left : left + width], 2), zoom)
+    reach = 1 / settings.smoothing_alpha
+    fine = np.pad(_magnified(solid, zoom * _FINE), int(reach + _MARGIN) * _FINE)
+    widening = _PENS[-1] - _pen_radius(fine)
+    fine = cv2.dilate(fine, _disc(widening))
+    dots = fine[_FINE // 2 :: _FINE, _FINE // 2 :: _FINE] > 0
+    if not dots.any():
+        raise InputError("at this scale its lesion is thinner than a cell; check the scale")
+    # Smoothing what is smooth already would only thicken it.
+    notched = _is_notched(fine, reach * _FINE)
+    return smooth(dots, settings.smoothing_alpha) if notched else fill_holes(dots)
+
+
+def _without_specks(mask: Mask) -> Mask:
+    """Dirt far from the lesion would stretch its hull."""
+    _, pieces, stats, _ = cv2.connectedComponentsWithStats(mask.view(np.uint8))
+    areas = stats[1:, cv2.CC_STAT_AREA]
+    return np.asarray(np.append(False, areas >= _SPECK * areas.max())[pieces])
+
+
+def _filled(mask: Mask, zoom: float) -> Mask:
+    """Without holes. Of a lesion that is only outlined, the middle of the line is the edge."""
+    solid = fill_holes(mask)
+    half_line = np.count_nonzero(mask) / max(_edge_length(mask.view(np.uint8)), 1)
+    if np.count_nonzero(solid) < 1.5 * np.count_nonzero(mask) or half_line * zoom > DISC_RADIUS:
+        return solid
+    return np.asarray(cv2.erode(solid.view(np.uint8), _disc(half_line)) > 0)
+
+
+def _magnified(mask: Mask, factor: float) -> NDArray[np.uint8]:
+    how = cv2.INTER_LINEAR if factor > 1 else cv2.INTER_AREA
+    # Room enough that no side shrinks to nothing.
+    grey = np.pad(mask, int(1 / factor)).astype(np.uint8) * np.uint8(255)
+    return (cv2.resize(grey, None, fx=factor, fy=factor, interpolation=how) > 127).view(np.uint8)
+
+
+def _pen_radius(fine: NDArray[np.uint8]) -> float:
+    """The radius, in working pixels, of the widest round pen that could have drawn the lesion."""
+    length = max(_edge_length(fine), 1)
+    missed = [
+        np.count_nonzero(fine > cv2.dilate(cv2.erode(fine, _disc(pen)), _disc(pen + 1)))
+        for pen in _PENS
+    ]
+    layers = np.maximum.accumulate(missed) / length / _FINE
+    return float(np.interp(_BUMPS, layers, _PENS))
+
+
+def _is_notched(fine: NDArray[np.uint8], radius: float) -> bool:
+    """Whether the outline has notches that a disc of this radius cannot enter."""
+    closed = cv2.erode(cv2.dilate(fine, _disc(radius)), _disc(radius + 2))
+    return bool(np.count_nonzero(closed > fine) > _NOTCHES * _FINE * _edge_length(fine))
+
+
+def _edge_length(image: NDArray[np.uint8]) -> float:
+    contours, _ = cv2.findContours(image, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
+    return sum(cv2.arcLength(contour, True) for contour in contours)
+
+
+def _disc(radius: float) -> NDArray[np.uint8]:
+    offsets = np.arange(-int(radius), int(radius) + 1)
+    return np.asarray(np.hypot(offsets[:, None], offsets) <= radius, np.uint8)

@@ -1,0 +1,154 @@
+"""A sweep as the table that inference learns from: each run's features and its parameters."""
+
+import json
+from collections.abc import Iterator
+
+import dask
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from analysis.ensemble import model
+from analysis.ensemble.groups import codes
+from analysis.ensemble.runs import Cells
+from analysis.ensemble.selections import attribute, lacks
+from analysis.errors import InputError
+from analysis.inference.features import FEATURES, MAY_BE_MISSING, evened, measure_features
+from analysis.inference.limbus import Balance
+from analysis.inference.unknowns import Choice, Draws, Number, find_unknowns
+from analysis.settings import Settings
+from analysis.shape.canvas import pixel_size
+from analysis.shape.skeleton import Mask
+from analysis.shape.tracing import draw_lesion
+from analysis.wording import counted, listed
+
+FEWEST_RUNS, MOST_RUNS = 30, 30_000
+_FEWEST_NOISES = 3  # one to hold out, and two for the learner to try on each other
+_FOLDS = 5
+_MOST_TO_MEASURE = 2500  # runs of a store from before some of the features
+_READ_AT_ONCE = 16
+# Runs that differ only in these grow from the same noise, and so are one lesion to begin with.
+_SAME_NOISE = ["max_steps", "stop_radius", *model.TREATMENT]
+
+
+class Reference:
+    """The finished runs of a Dataset, each once, in order of their numbers.
+
+    Attributes:
+        runs: Their parameters. One that has no effect on a run is missing.
+        features: Those of `FEATURES` that the store has, in mm.
+        points: The features, evened.
+        numbers: The numeric parameters that vary.
+        choices: The others that vary, and whether the limbus secretes.
+        noise: A number for each stream of noise, in shuffled order.
+        balance: The weights that part the limbus from size; None if the limbus does not vary.
+        prior: All the runs, with those weights.
+        notes: What the user should know of this reference.
+    """
+
+    def __init__(self, ds: xr.Dataset) -> None:
+        self._cells = Cells(ds)
+        sweep = ds.attrs.get("sweep", "main")
+        self.name = f"the study {ds.attrs.get('name')}" if sweep == "main" else f"the sweep {sweep}"
+        self.settings = Settings.model_validate_json(attribute(ds, "analysis", "{}"))
+        self.notes: list[str] = []
+        self._cell = self._chosen_cells()
+        numbers = pd.Index(self._cells.run[self._cell], name="run")
+        self.runs = self._cells.effective(model.PARAMETERS).iloc[self._cell].set_axis(numbers)
+        self.pixel_size = pixel_size(float(self.runs["dx"].iloc[0]))
+        self.features = self._features()
+        self.points = evened(self.features, self.pixel_size)
+        self.numbers: list[Number]
+        self.choices: list[Choice]
+        self.numbers, self.choices = find_unknowns(self.runs, ds)
+        if not self.numbers and not self.choices:
+            raise InputError(
+                f"no parameter but the seed varies in {self.name}, so there is nothing to infer. "
+                "Use a sweep with an axis or a sample, such as the example `reference`"
+            )
+        self.noise = self._noise()
+        self.balance = self._balance()
+        weights = np.ones(len(self)) if self.balance is None else self.balance.weights
+        self.prior = Draws(np.arange(len(self)), weights / weights.sum())
+
+    def __len__(self) -> int:
+        return len(self._cell)
+
+    def folds(self) -> list[NDArray[np.bool_]]:
+        """Sets of runs to hold out in turn. None shares noise with a run outside it."""
+        count = min(_FOLDS, self.noise.max() + 1)
+        return [self.noise % count == fold for fold in range(count)]
+
+    def sizes(self, features: pd.DataFrame) -> NDArray[np.float64]:
+        """How far each lesion has spread, in mm."""
+        # Without a measure of extent, the outline's length grows most nearly with it.
+        if "gyration_radius" not in self.features:
+            return np.sqrt((features["area"] * features["perimeter_area"].fillna(1)).to_numpy())
+        return features["gyration_radius"].to_numpy(np.float64)
+
+    def masks(self, rows: NDArray[np.intp]) -> Iterator[Mask]:
+        """Those runs' lesions on the canvas."""
+        if "infected_at" not in self._cells.ds:
+            raise lacks(["infected_at"])
+        lattices = self._cells.ds["infected_at"].variable.transpose(..., "y", "x")
+        for first in range(0, len(rows), _READ_AT_ONCE):
+            some = rows[first : first + _READ_AT_ONCE]
+            lazy = [lattices.isel(self._cells.index(cell)).data for cell in self._cell[some]]
+            for row, lattice in zip(some, dask.compute(*lazy), strict=True):
+                infected = np.divmod(np.flatnonzero(lattice >= 0), len(lattice))
+                focus = json.loads(self.runs["foci"].iloc[row])[0]
+                yield draw_lesion(*infected, len(lattice), focus, self.settings)[0]
+
+    def _chosen_cells(self) -> NDArray[np.intp]:
+        _, first = np.unique(self._cells.run, return_index=True)
+        done = first[self._cells.done[first]]
+        if len(done) < FEWEST_RUNS:
+            raise InputError(
+                f"{self.name} has {counted(len(done), 'finished run')}, and inference needs "
+                f"{FEWEST_RUNS} at the least. Add seeds or points, or run the example `reference`"
+            )
+        if len(done) < len(first):
+            self.notes.append(
+                f"{len(done):,} of {len(first):,} runs are done, and the prior is those alone"
+            )
+        if len(done) > MOST_RUNS:
+            self.notes.append(f"{MOST_RUNS:,} of {len(done):,} runs were picked at random")
+            done = np.sort(np.random.default_rng(0).choice(done, MOST_RUNS, replace=False))
+        return done
+
+    def _features(self) -> pd.DataFrame:
+        stored = self._cells.table(FEATURES).iloc[self._cell].reset_index(drop=True)
+        lacking = [
+            name for name in stored.columns[stored.isna().any()] if name not in MAY_BE_MISSING
+        ]
+        if not lacking:
+            return stored
+        cure = "`keratitis run` with its spec adds them, without simulating"
+        if len(self) > _MOST_TO_MEASURE:
+            self.notes.append(
+                f"the store lacks {listed(lacking)}, and without them fit_p lets many a shape "
+                f"pass that no lesion has. {cure}"
+            )
+            return stored.drop(columns=lacking)
+        self.notes.append(f"the store lacks {listed(lacking)}, which take time to measure. {cure}")
+        masks = self.masks(np.arange(len(self)))
+        return pd.DataFrame(measure_features(m, self.pixel_size, self.settings) for m in masks)
+
+    def _noise(self) -> NDArray[np.intp]:
+        own = codes(self.runs.drop(columns=_SAME_NOISE))
+        by_seed = -1 - codes(self.runs[["rng", "seed"]])
+        keys = np.where(self.runs["rng"] == "independent", own, by_seed)
+        streams, noise = np.unique(keys, return_inverse=True)
+        if len(streams) < _FEWEST_NOISES:
+            raise InputError(
+                f"the runs of {self.name} share their noise, so none can be held out as a check. "
+                f"Give it {_FEWEST_NOISES} seeds or more"
+            )
+        return np.random.default_rng(0).permutation(len(streams))[noise]
+
+    def _balance(self) -> Balance | None:
+        limbal = self.runs["C"].to_numpy() > 0
+        if limbal.all() or not limbal.any():
+            return None
+        return Balance(self.sizes(self.features), limbal)
