@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from analysis.ensemble.branches import branch_groups
 from analysis.ensemble.root_tip import branch_widths
-from analysis.ensemble.runs import Cells, checked_names
+from analysis.ensemble.runs import Cells
 from analysis.errors import InputError
 
 _SUMMARY = ("n_branches", "n_runs", "q25", "median", "q75")
@@ -35,13 +36,9 @@ def compare_with_study(
     if not isinstance(measured, pd.DataFrame) or not set(own) <= set(measured.columns):
         raise InputError("expected the table from measure_images, and then a study's Dataset")
     cells = Cells(ds)
-    if by is None:
-        by = ["type"] if "type" in ds.variables else []
-    names = checked_names(ds, by, "by")
+    names, groups = branch_groups(cells, by)
     if "tip_root_ratio" in names:
         raise InputError("by: tip_root_ratio is what is compared; group by a parameter")
-    limbal = cells.values("C") > 0 if "C" in ds.variables else False
-    groups = cells.grouped(cells.table(names).assign(limbal=limbal))
     root, tip = branch_widths(ds, cells)
     branches = measured.loc[measured["tip_root_ratio"].notna(), own]
     ratios = branches["tip_root_ratio"].to_numpy(float)

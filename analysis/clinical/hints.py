@@ -57,6 +57,16 @@ def checked_points(points: Any, name: str) -> tuple[Point, ...]:
     return tuple(_point(point, name) for point in points)
 
 
+def require_inside(point: Point, name: str, shape: tuple[int, ...]) -> None:
+    """Raise unless the point lies in an image of this shape."""
+    height, width = shape
+    if not (-0.5 <= point[0] <= width and -0.5 <= point[1] <= height):
+        raise InputError(
+            f"the {name} {spelled(point)} is outside the image, which is {width} pixels wide "
+            f"and {height} high; give X,Y from its top left corner"
+        )
+
+
 def spelled(point: Point) -> str:
     """A point as the command line takes it."""
     return f"{point[0]:g},{point[1]:g}"

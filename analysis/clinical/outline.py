@@ -1,16 +1,31 @@
 """An image file as its upright picture and the lesions in it."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
+import cv2
 import numpy as np
-from numpy.typing import NDArray
 
-from analysis.clinical.hints import Hints
+from analysis.clinical.hints import Hints, Point, require_inside, spelled
+from analysis.clinical.photograph.outlining import HALF, Photograph
+from analysis.clinical.pieces import (
+    Mask,
+    bounds,
+    corner_of,
+    disc,
+    grown,
+    holes_of,
+    lesion_gap,
+    pieces_of,
+    reached,
+)
 from analysis.clinical.reading import Picture, read_picture
-from analysis.clinical.segmentation import Segmentation, segment
+from analysis.clinical.segmentation import Segmentation, is_photograph, segment_mask
+from analysis.errors import InputError
 
-Mask = NDArray[np.bool_]
+_MOST_LESIONS = 50
 
 
 @dataclass(frozen=True)
@@ -25,19 +40,34 @@ class Lesion:
     mask: Mask
     cut: bool
 
+    @property
+    def area(self) -> int:
+        """In pixels."""
+        return int(np.count_nonzero(self.mask))
+
 
 @dataclass(frozen=True)
 class Outline:
-    """What was taken as lesion in an image."""
+    """What was taken as lesion in an image.
+
+    Attributes:
+        field: What the picture shows, within the segmentation's box.
+        separate: Whether pieces that lie apart are lesions of their own, as in any photograph.
+    """
 
     path: Path
     picture: Picture
     segmentation: Segmentation
+    field: Mask
+    separate: bool
 
-    @property
+    @cached_property
     def notes(self) -> tuple[str, ...]:
         """Guesses and doubts, for the user."""
-        return (*self.picture.notes, *self.segmentation.notes)
+        found = self.segmentation
+        is_cut = found.appearance == "green" and any(lesion.cut for lesion in self.lesions)
+        cut = ("a lesion meets the picture's edge, and may go on beyond it",) * is_cut
+        return (*self.picture.notes, *found.notes, *cut, *_holes_note(found.mask))
 
     @property
     def mask(self) -> Mask:
@@ -46,14 +76,103 @@ class Outline:
         mask[self.segmentation.box] = self.segmentation.mask
         return mask
 
-    @property
+    @cached_property
     def lesions(self) -> tuple[Lesion, ...]:
         """The separate lesions, largest first."""
-        inside = self.segmentation.mask
-        return (Lesion(self.mask, bool(inside[[0, -1]].any() or inside[:, [0, -1]].any())),)
+        found, lesions = self.segmentation, []
+        # A crop may leave a thin margin between the lesion and the edge.
+        margin = 1 + max(self.field.shape) // 100
+        box = bounds(found.mask, margin)
+        seen = cv2.erode(self.field[box].view(np.uint8), np.ones((2 * margin + 1,) * 2, np.uint8))
+        inner = np.zeros_like(self.field)
+        inner[margin:-margin, margin:-margin] = True
+        for part in self._parts(found.mask[box]):
+            mask = np.zeros(self.picture.alpha.shape, np.bool_)
+            mask[found.box][box] = part
+            lesions.append(Lesion(mask, not (seen & inner[box])[part].all()))
+        return tuple(lesions)
+
+    def _parts(self, mask: Mask) -> Iterator[Mask]:
+        if not self.separate:
+            yield mask
+            return
+        groups, _ = pieces_of(grown(mask, lesion_gap(self.field.shape) / 2))
+        areas = np.bincount(groups[mask])
+        if (count := np.count_nonzero(areas)) > _MOST_LESIONS:
+            raise InputError(f"it has {count} separate lesions; choose some with --at X,Y")
+        for group in np.argsort(-areas, kind="stable")[:count]:
+            yield mask & (groups == group)
+
+
+class Outliner:
+    """An image file, read once and outlined under any hints. Raises `InputError` with the cure."""
+
+    def __init__(self, path: Path, *, separate: bool = False) -> None:
+        self.path, self.picture, self._separate = path, read_picture(path), separate
+        if not self.picture.alpha.any():
+            raise InputError("it is wholly transparent; check that the right layer was saved")
+        self._photograph: Photograph | None = None
+
+    def takes_for_photograph(self, hints: Hints) -> bool:
+        """Whether it is outlined by its dye, and not by its grey levels."""
+        return hints.lesion == "green" or (hints.lesion is None and self._is_photograph)
+
+    def outline(self, hints: Hints) -> Outline:
+        """Find the lesions, guessing what the hints leave out."""
+        for point in (*hints.at, *hints.not_at):
+            require_inside(point, "point", self.picture.alpha.shape)
+        if self.takes_for_photograph(hints):
+            self._photograph = photograph = self._photograph or Photograph(self.picture)
+            threshold = HALF if hints.threshold is None else hints.threshold
+            mask, doubts = photograph.outline(threshold, hints.at, hints.not_at)
+            found = Segmentation(mask, photograph.box, "green", threshold, tuple(doubts))
+            field, separate = photograph.field, True
+        else:
+            assert hints.lesion != "green"
+            found = _pointed(segment_mask(self.picture, hints.lesion, hints.threshold), hints)
+            field, separate = np.ones_like(found.mask), self._separate
+            if self._is_photograph:
+                note = "it looks like a photograph, but was cut at a grey level as a mask is"
+                found = replace(found, notes=(*found.notes, note))
+        if not found.mask.any() or found.mask.all():
+            share = "all" if found.mask.any() else "none"
+            raise InputError(
+                f"{share} of it would be lesion; check the image, or change the threshold"
+            )
+        return Outline(self.path, self.picture, found, field, separate)
+
+    @cached_property
+    def _is_photograph(self) -> bool:
+        return is_photograph(self.picture)
 
 
 def outline_image(path: Path, hints: Hints) -> Outline:
     """Read a mask or a photograph and find its lesions, or raise `InputError` with the cure."""
-    picture = read_picture(path)
-    return Outline(path, picture, segment(picture, hints.lesion, hints.threshold))
+    return Outliner(path).outline(hints)
+
+
+def _pointed(found: Segmentation, hints: Hints) -> Segmentation:
+    """The pieces of a mask that the hints keep."""
+    mask = _pieces_at(found, hints.at, required=True) if hints.at else found.mask
+    if hints.not_at:
+        mask = mask & ~_pieces_at(found, hints.not_at, required=False)
+    return replace(found, mask=mask)
+
+
+def _pieces_at(found: Segmentation, points: Sequence[Point], required: bool) -> Mask:
+    marks = np.zeros_like(found.mask)
+    for point in points:
+        pixel = tuple(point[::-1] - corner_of(found.box))
+        mark = found.mask & disc(marks.shape, pixel, max(3, max(marks.shape) / 270))
+        if required and not mark.any():
+            raise InputError(f"{spelled(point)} is off the lesion; give a point inside it")
+        marks |= mark
+    return reached(found.mask, marks)
+
+
+def _holes_note(mask: Mask) -> tuple[str, ...]:
+    """One pinhole can halve a width, and is easily overlooked."""
+    holes = len(pieces_of(holes_of(mask[bounds(mask)]), connectivity=4)[1]) - 1
+    counted = "a hole" if holes == 1 else f"{holes:,} holes"
+    note = f"the lesion has {counted}, and widths stop at a hole's edge; fill any that are noise"
+    return (note,) if holes else ()

@@ -1,4 +1,4 @@
-"""A picture of what was taken as lesion, branch, root and tip."""
+"""A picture of what was taken as lesion, and of what was measured in it."""
 
 from collections.abc import Sequence
 
@@ -7,50 +7,82 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageColor, ImageDraw, ImageFont
 
-from analysis.clinical.specimen import Specimen
+from analysis.clinical.findings import Finding, numbered_branches
+from analysis.clinical.outline import Outline
+from analysis.clinical.pieces import corner_of
+from analysis.clinical.tips import Tip
 from analysis.plots.palette import BOUNDARY_COLOUR, HALO_COLOUR, ROOT_COLOUR, TIP_COLOUR
-from analysis.shape.branches import Branch
 
 LESION_COLOUR = "#F0E442"
 KEY = {"lesion": LESION_COLOUR, "branch": BOUNDARY_COLOUR, "root": ROOT_COLOUR, "tip": TIP_COLOUR}
+TIPS_KEY = {"lesion": LESION_COLOUR, "shaft": ROOT_COLOUR, "end": TIP_COLOUR}
+
+Label = tuple[NDArray[np.float64], str]
 
 
-def lesion_picture(specimen: Specimen) -> NDArray[np.uint8]:
-    """The image in RGB, with the lesion tinted and outlined."""
-    found = specimen.segmentation
+def backdrop(outline: Outline) -> NDArray[np.uint8]:
+    """The image in RGB. A 0/1 mask would look black, so a mask is shown as it was understood."""
+    found = outline.segmentation
     if found.appearance == "green":
-        rgb = specimen.picture.rgb.copy()
-    else:
-        # A 0/1 mask would look black, so every mask is shown as it was understood.
-        rgb = np.full_like(specimen.picture.rgb, 128)
-        rgb[found.box] = np.where(found.mask, 255, 0)[..., None]
-    colour = ImageColor.getrgb(LESION_COLOUR)
-    inside = rgb[found.box]
-    inside[found.mask] = 0.75 * inside[found.mask] + 0.25 * np.array(colour)
-    corner = specimen.points(np.zeros(2, np.int64)).tolist()
-    outlines, _ = cv2.findContours(
-        found.mask.view(np.uint8), cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE, offset=corner
-    )
-    cv2.drawContours(rgb, outlines, -1, colour, _line_width(rgb))
+        return outline.picture.rgb
+    rgb = np.full_like(outline.picture.rgb, 128)
+    rgb[found.box] = found.mask[..., None] * np.uint8(255)
     return rgb
 
 
-def draw_overlay(specimen: Specimen, branches: Sequence[Branch]) -> Image.Image:
-    """The lesion with its branches, and a key below. The image's pixels keep their coordinates.
+def contours(outline: Outline) -> list[NDArray[np.int32]]:
+    """The (n, 2) points, as (x, y), round each piece and each hole."""
+    found = outline.segmentation
+    corner = corner_of(found.box)[::-1].tolist()
+    rings, _ = cv2.findContours(
+        found.mask.view(np.uint8), cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE, offset=corner
+    )
+    return [np.asarray(ring, np.int32).reshape(-1, 2) for ring in rings]
 
-    Root and tip are marked along their windows, each in a circle of the measured half-width.
-    """
-    rgb = lesion_picture(specimen)
-    line = _line_width(rgb)
-    text = 6 + 6 * line
+
+def label_place(tip: Tip, gap: float) -> NDArray[np.float64]:
+    """The (x, y) for a tip's label: `gap` pixels beyond its end, clear of the lesion."""
+    ahead = tip.place - tip.centre
+    return np.asarray((tip.place + gap * ahead / max(np.hypot(*ahead), 1e-9))[::-1])
+
+
+def draw_overlay(outline: Outline, findings: Sequence[Finding]) -> Image.Image:
+    """The lesions with their branches or tips, and a key below. Pixels keep their coordinates."""
+    rgb, mask = backdrop(outline).copy(), outline.mask
+    line = 1 + max(rgb.shape) // 1000
+    text = 7 + 6 * line
+    colour = ImageColor.getrgb(LESION_COLOUR)
+    # A tint would hide the dye, by which the user judges a photograph's outline.
+    if outline.segmentation.appearance != "green":
+        rgb[mask] = 0.75 * rgb[mask] + 0.25 * np.array(colour)
+    cv2.polylines(rgb, contours(outline), True, colour, line)
     overlay = Image.new("RGB", (max(rgb.shape[1], 24 * text), rgb.shape[0] + 2 * text), HALO_COLOUR)
     overlay.paste(Image.fromarray(rgb))
     pen, font = ImageDraw.Draw(overlay), ImageFont.load_default(text)
-    paths = [specimen.points(branch.path) for branch in branches]
+    labels = [*_draw_branches(pen, findings, line), *_draw_tips(pen, findings, line, 1.5 * text)]
+    if len(findings) > 1:
+        for number, specimen in enumerate(found.specimen for found in findings):
+            top = specimen.points(np.array([0, specimen.mask.shape[1] // 2]))
+            labels.append((top - (0, 2.5 * text), f"lesion {number}"))
+    for place, words in labels:
+        half = np.array([font.getlength(words) / 2, text / 2]) + 3
+        at = np.minimum(np.maximum(place, half), np.array(rgb.shape[1::-1]) - half).tolist()
+        pen.text(at, words, HALO_COLOUR, font, "mm", stroke_width=2, stroke_fill=BOUNDARY_COLOUR)
+    key = TIPS_KEY if any(found.tips for found in findings) else KEY
+    for slot, (name, swatch) in enumerate(key.items()):
+        x, y = text * (1 + 6 * slot), rgb.shape[0] + text
+        pen.circle((x, y), text / 2, swatch)
+        pen.text((x + text, y), name, BOUNDARY_COLOUR, font, anchor="lm")
+    return overlay
+
+
+def _draw_branches(pen: ImageDraw.ImageDraw, findings: Sequence[Finding], line: int) -> list[Label]:
+    """Root and tip are marked along their windows, each in a circle of the measured half-width."""
+    drawn = [(n, one.points(branch.path), branch) for n, one, branch in numbered_branches(findings)]
     for colour, width in ((HALO_COLOUR, line + 2), (BOUNDARY_COLOUR, line)):
-        for path in paths:
+        for _, path, _ in drawn:
             pen.line(path.ravel().tolist(), colour, width, joint="curve")
-    for number, (branch, path) in enumerate(zip(branches, paths, strict=True)):
+    for _, path, branch in drawn:
         for colour, window, radius in (
             (ROOT_COLOUR, branch.root_window, branch.root),
             (TIP_COLOUR, branch.tip_window, branch.tip),
@@ -59,14 +91,15 @@ def draw_overlay(specimen: Specimen, branches: Sequence[Branch]) -> Image.Image:
                 pen.line(path[window].ravel().tolist(), colour, line + 2, joint="curve")
                 middle = path[(window.start + window.stop) // 2].tolist()
                 pen.circle(middle, radius, outline=colour, width=line + 1)
-        end = path[-1].tolist()
-        pen.text(end, str(number), HALO_COLOUR, font, stroke_width=2, stroke_fill=BOUNDARY_COLOUR)
-    for slot, (name, colour) in enumerate(KEY.items()):
-        x, y = text * (1 + 6 * slot), rgb.shape[0] + text
-        pen.circle((x, y), text / 2, colour)
-        pen.text((x + text, y), name, BOUNDARY_COLOUR, font, anchor="lm")
-    return overlay
+    return [(path[-1] + 8.0 * line, str(number)) for number, path, _ in drawn]
 
 
-def _line_width(rgb: NDArray[np.uint8]) -> int:
-    return 1 + int(max(rgb.shape)) // 800
+def _draw_tips(
+    pen: ImageDraw.ImageDraw, findings: Sequence[Finding], line: int, gap: float
+) -> list[Label]:
+    """Each end's widest disc, and within it a circle as wide as its shaft."""
+    tips = [tip for found in findings for tip in found.tips]
+    for tip in tips:
+        for colour, radius in ((ROOT_COLOUR, tip.shaft), (TIP_COLOUR, tip.radius)):
+            pen.circle(tip.centre[::-1].tolist(), radius, outline=colour, width=line + 1)
+    return [(label_place(tip, gap), f"{n}: {tip.bulb_ratio:.1f}") for n, tip in enumerate(tips)]

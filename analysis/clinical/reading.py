@@ -17,9 +17,14 @@ from analysis.errors import InputError
 MAX_PIXELS = 64_000_000
 OVERLAY_SUFFIX = ".overlay.png"
 
-_FORMATS = ("PNG", "TIFF", "BMP", "JPEG")
-_SUFFIXES = (".png", ".tif", ".tiff", ".bmp", ".jpg", ".jpeg")
-_UNREADABLE = "it cannot be read; save it as PNG, TIFF, BMP or JPEG, with 1, 8 or 16 bits"
+_FORMATS = ("PNG", "TIFF", "BMP", "JPEG", "WEBP")
+_SUFFIXES = (".png", ".tif", ".tiff", ".bmp", ".jpg", ".jpeg", ".webp", ".heic", ".heif")
+_UNREADABLE = "it cannot be read; save it as PNG, TIFF, BMP, JPEG or WebP, with 1, 8 or 16 bits"
+_HEIC_BRANDS = (b"heic", b"heix", b"hevc", b"hevx", b"heim", b"heis", b"mif1", b"msf1")
+_HEIC = (
+    "it is a HEIC file, which cannot be read; export it as JPEG or PNG, as Photos and Preview do, "
+    "or convert it with heif-convert"
+)
 _OVERSIZED = f"it has over {MAX_PIXELS // 10**6} million pixels; crop it to the lesion"
 
 PathLike = str | os.PathLike[str]
@@ -61,7 +66,7 @@ def read_picture(path: Path) -> Picture:
                 raise InputError(_OVERSIZED)
             # A camera's JPEG may carry a preview as a second frame.
             pages = getattr(image, "n_frames", 1) if image.format != "MPO" else 1
-            rgba = _as_rgba(ImageOps.exif_transpose(_undimmed(image, path)))
+            rgb, alpha = _colours_and_opacity(ImageOps.exif_transpose(_undimmed(image, path)))
     except InputError:
         raise
     except Image.DecompressionBombError:
@@ -74,7 +79,7 @@ def read_picture(path: Path) -> Picture:
         # On a damaged file Pillow's decoders raise nearly any type of error.
         raise InputError(f"it is damaged ({error}); save or copy it again") from None
     notes = (f"it has {pages} pages, and only the first was measured",) if pages > 1 else ()
-    return Picture(np.ascontiguousarray(rgba[..., :3]), rgba[..., 3].copy(), notes)
+    return Picture(rgb, alpha, notes)
 
 
 def _is_image_name(name: str) -> bool:
@@ -85,12 +90,16 @@ def _is_image_name(name: str) -> bool:
 @contextmanager
 def _opened(path: Path) -> Iterator[ImageFile.ImageFile]:
     if path.is_dir():
-        raise InputError("this folder has no PNG, TIFF, BMP or JPEG file directly in it")
+        raise InputError("this folder has no PNG, TIFF, BMP, JPEG or WebP file directly in it")
     if path.is_file() and not path.stat().st_size:
         raise InputError("the file is empty; save or copy it again")
     # Given a path, Pillow maps an uncompressed TIFF into memory and scrambles it if it is rotated.
-    with path.open("rb") as file, Image.open(file, formats=_FORMATS) as image:
-        yield image
+    with path.open("rb") as file:
+        start = file.peek(12)
+        if start[4:8] == b"ftyp" and start[8:12] in _HEIC_BRANDS:
+            raise InputError(_HEIC)
+        with Image.open(file, formats=_FORMATS) as image:
+            yield image
 
 
 def _undimmed(image: ImageFile.ImageFile, path: Path) -> Image.Image:
@@ -107,11 +116,14 @@ def _undimmed(image: ImageFile.ImageFile, path: Path) -> Image.Image:
     return whole
 
 
-def _as_rgba(image: Image.Image) -> NDArray[np.uint8]:
+def _colours_and_opacity(image: Image.Image) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
+    if image.mode == "RGB" and not image.has_transparency_data:
+        return np.asarray(image), np.full(image.size[::-1], 255, np.uint8)
     # Pillow would clip deep grey levels to 255 instead of scaling them.
     if image.mode.startswith(("I", "F")):
         image = Image.fromarray(_eight_bits(np.asarray(image)))
-    return np.asarray(image.convert("RGBA"))
+    rgba = np.asarray(image.convert("RGBA"))
+    return np.ascontiguousarray(rgba[..., :3]), rgba[..., 3].copy()
 
 
 def _eight_bits(levels: NDArray[np.generic]) -> NDArray[np.uint8]:

@@ -1,23 +1,21 @@
-"""Which pixels of a picture are lesion: a photograph by its colour, a mask by its grey level."""
+"""Whether a picture is a mask, and which of a mask's pixels are lesion."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.clinical.fluorescein import segment_green
+from analysis.clinical.hints import Appearance
+from analysis.clinical.pieces import Box, Mask, bounds
 from analysis.clinical.reading import Picture
 from analysis.errors import InputError
 
-Mask = NDArray[np.bool_]
-Box = tuple[slice, slice]
-Appearance = Literal["light", "dark", "green"]
-
 _OVERRIDE = 'set lesion to "light" or "dark" to say which it is'
-# Levels, out of 255, that differ by less are one tone: compression noise stays within it.
-_TONE = 24
+# Levels, out of 255, that differ by less are one tone: compression noise stays within the first,
+# and within the second once it is smoothed.
+_TONE, _SMOOTHED_TONE = 24, 7
 
 
 @dataclass(frozen=True)
@@ -28,7 +26,7 @@ class Segmentation:
         mask: The lesion within `box`.
         box: The rows and columns of the picture that lie inside any frame.
         appearance: How the lesion looks.
-        threshold: The grey level or greenness, from 0 to 1, at which it was cut.
+        threshold: The grey level, or the share of the dye's contrast, at which it was cut.
         notes: The guesses that were made.
     """
 
@@ -39,57 +37,29 @@ class Segmentation:
     notes: tuple[str, ...]
 
 
-def segment(picture: Picture, lesion: Appearance | None, threshold: float | None) -> Segmentation:
-    """Find the lesion, guessing whichever of `lesion` and `threshold` is None."""
-    if not picture.alpha.any():
-        raise InputError("it is wholly transparent; check that the right layer was saved")
-    if lesion == "green" or (lesion is None and _is_photograph(picture)):
-        found = _segment_photograph(picture, threshold)
-    else:
-        found = _segment_mask(picture, lesion, threshold)
-    if not found.mask.any() or found.mask.all():
-        share = "all" if found.mask.any() else "none"
-        raise InputError(f"{share} of it would be lesion; check the image, or change the threshold")
-    return found
-
-
-def _is_photograph(picture: Picture) -> bool:
-    """Whether it has green on much blue, or colours in more than a mask's few tones."""
-    colours = picture.rgb[picture.alpha > 0]
-    sample = colours[:: 1 + len(colours) // 250_000].astype(np.int16)
-    red, green, blue = sample.T
-    if np.mean(np.ptp(sample, axis=1) > _TONE) < 0.1:
+def is_photograph(picture: Picture) -> bool:
+    """Whether it has colours that shade into each other, where a mask has a few flat tones."""
+    step = 1 + max(picture.alpha.shape) // 700
+    sharp, opaque = picture.rgb[::step, ::step].copy(), picture.alpha[::step, ::step] > 0
+    if not opaque.any():
         return False
-    if np.mean(blue > np.maximum(red, green)) > 0.1 and np.any(
-        green > np.maximum(red, blue) + _TONE
-    ):
-        return True
-    return not _has_two_tones(sample)
+    red, green, blue = sharp[opaque].astype(np.int16).T
+    if np.any(green > np.maximum(red, blue) + _TONE):
+        # Green on blue is a stain however flat, and so is green on the grain of a dark ground.
+        is_grainy = _beyond_tones(sharp[opaque], 3, 0).mean() > 0.6
+        if is_grainy or np.mean(blue > np.maximum(red, green) + _TONE) > 0.1:
+            return True
+    smooth = cv2.blur(sharp, (5, 5))
+    edges = cv2.morphologyEx(smooth, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)).max(axis=2)
+    colours = smooth[opaque]
+    shaded = _beyond_tones(colours, 3, _SMOOTHED_TONE) & (edges[opaque] < _TONE)
+    return bool(np.mean(shaded & (np.ptp(colours, axis=1) > _TONE / 2)) > 0.05)
 
 
-def _has_two_tones(colours: NDArray[np.int16]) -> bool:
-    """Whether nearly all of the (n, channels) colours are close to one of the two commonest."""
-    left = colours
-    for _ in range(2):
-        if len(left):
-            bins = (left >> 3) @ 32 ** np.arange(left.shape[1])
-            commonest = left[np.argmax(bins == np.bincount(bins).argmax())]
-            left = left[np.abs(left - commonest).max(axis=1) > _TONE]
-    return len(left) < 0.25 * len(colours)
-
-
-def _segment_photograph(picture: Picture, threshold: float | None) -> Segmentation:
-    opaque = picture.alpha > 0
-    content = opaque & (picture.rgb.min(axis=2) < 255 - _TONE)
-    box = _bounds(content if content.any() else opaque)
-    green = segment_green((picture.rgb * opaque[..., None])[box], threshold)
-    notes = ("glare touches the lesion, whose outline there is a guess",) * green.glared
-    return Segmentation(green.mask, box, "green", green.threshold, notes)
-
-
-def _segment_mask(
+def segment_mask(
     picture: Picture, lesion: Literal["light", "dark"] | None, threshold: float | None
 ) -> Segmentation:
+    """Cut a mask at a grey level, guessing whichever of `lesion` and `threshold` is None."""
     grey = np.asarray(cv2.cvtColor(picture.rgb, cv2.COLOR_RGB2GRAY), np.uint8)
     whole = (slice(0, grey.shape[0]), slice(0, grey.shape[1]))
     if _is_cut_out(grey > 127, picture.alpha > 127):
@@ -101,11 +71,18 @@ def _segment_mask(
     low, high = int(grey[opaque].min()), int(grey[opaque].max())
     if low == high:
         raise InputError("it is all one shade, with no lesion to measure; check the image")
+    sample = grey[opaque][:: 1 + grey.size // 250_000]
     if threshold is None:
         threshold = 0.5 if low <= 127 < high else (low + high) / 2 / 255
+        if lesion is None and _is_grey_photograph(grey, opaque, 255 * threshold):
+            raise InputError(
+                "it looks like a grey photograph, in which dye cannot be told from light; use the "
+                "colour original. If it is a mask, give --lesion light or --lesion dark"
+            )
         if threshold != 0.5 and (low, high) != (0, 1):
             notes.append(f"its grey levels run only from {low} to {high}, and were cut halfway")
-    if not _has_two_tones(grey[opaque][:: 1 + grey.size // 250_000, None].astype(np.int16)):
+    beyond = [_beyond_tones(sample[:, None], 2, within).mean() for within in (_TONE, 2)]
+    if beyond[0] >= 0.25 or beyond[1] >= 0.5:
         notes.append("it has many shades of grey for a mask; check its overlay")
     light = grey > threshold * 255
     sides = {"light": light & opaque, "dark": ~light & opaque}
@@ -129,7 +106,7 @@ def _is_cut_out(light: Mask, visible: Mask) -> bool:
     if not visible.any() or visible.mean() > 0.9:
         return False
     # A picture without a lesion may still have a transparent margin.
-    if visible[_bounds(visible)].all() and visible.mean() > 0.25:
+    if visible[bounds(visible)].all() and visible.mean() > 0.25:
         return False
     core = cv2.erode(visible.view(np.uint8), np.ones((7, 7), np.uint8)).astype(np.bool_)
     return bool(light[core].all() or not light[core].any())
@@ -144,7 +121,7 @@ def _inside_frame(coloured: Mask, opaque: Mask) -> Box | None:
     other = opaque & ~coloured
     if not other.any():
         return None
-    box = _bounds(other)
+    box = bounds(other)
     within = coloured[box]
     if np.count_nonzero(within) == np.count_nonzero(coloured) or _border(other[box]).mean() < 0.75:
         return None
@@ -157,15 +134,35 @@ def _inside_frame(coloured: Mask, opaque: Mask) -> Box | None:
 
 def _guess_side(light: Mask, opaque: Mask) -> tuple[Literal["light", "dark"], bool]:
     """The side that has less of the border; and whether it is plainly a usual, light mask."""
-    box = _bounds(opaque)
+    box = bounds(opaque)
     edge = _border(light[box])[_border(opaque[box])].mean()
     return "light" if edge <= 0.5 else "dark", bool(edge < 0.25 and light[opaque].mean() < 0.5)
 
 
-def _bounds(mask: Mask) -> Box:
-    left, top, width, height = cv2.boundingRect(mask.view(np.uint8))
-    return slice(top, top + height), slice(left, left + width)
-
-
 def _border(mask: Mask) -> Mask:
     return np.concatenate([mask[0], mask[-1], mask[:, 0], mask[:, -1]])
+
+
+def _is_grey_photograph(grey: NDArray[np.uint8], opaque: Mask, cut: float) -> bool:
+    """Whether neither side of the cut is one flat tone, and the two run into each other."""
+    step = 1 + max(grey.shape) // 700
+    levels = cv2.medianBlur(grey[::step, ::step].copy(), 3)[opaque[::step, ::step]]
+    sides = [side for side in (levels[levels <= cut], levels[levels > cut]) if len(side)]
+    if len(levels) < 32**2 or any(
+        _beyond_tones(side[:, None], 1, 1).mean() < 0.4 and len(side) > 0.01 * len(levels)
+        for side in sides
+    ):
+        return False
+    gap = np.median(sides[-1]) - np.median(sides[0])
+    return bool(gap < 3.5 * (sides[0].std() + sides[-1].std()))
+
+
+def _beyond_tones(colours: NDArray[Any], count: int, tolerance: int) -> Mask:
+    """Which of the (n, channels) colours are not close to one of the `count` commonest."""
+    colours, beyond = colours.astype(np.int16), np.ones(len(colours), np.bool_)
+    for _ in range(count):
+        if len(left := colours[beyond]):
+            bins = (left >> 3) @ 32 ** np.arange(left.shape[1])
+            commonest = np.median(left[bins == np.bincount(bins).argmax()], axis=0).astype(np.int16)
+            beyond &= np.abs(colours - commonest).max(axis=1) > tolerance
+    return beyond

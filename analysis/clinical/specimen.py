@@ -1,14 +1,14 @@
-"""One image's lesion, traced; and the branches that can be read from it."""
+"""One lesion, traced; and the branches that can be read from it."""
 
 from collections import deque
-from pathlib import Path
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.clinical.reading import read_picture
-from analysis.clinical.segmentation import Appearance, segment
+from analysis.clinical.hints import Point, require_inside, spelled
+from analysis.clinical.outline import Lesion, Outline
+from analysis.clinical.pieces import bounds, corner_of
 from analysis.errors import InputError
 from analysis.settings import Settings
 from analysis.shape.branches import Branch, longest_branches, measure_paths
@@ -25,38 +25,31 @@ from analysis.shape.skeleton import (
 )
 from analysis.shape.thinning import thin
 
-Point = tuple[float, float]
-
 _NEAR = 5  # pixels
 
 
 class Specimen:
-    """The lesion in an image file. Raises `InputError` if there is none to be had.
+    """One lesion of an outline, traced.
 
     A point is (x, y) from the top left of the upright image, as a viewer shows it. A pixel is
-    (row, column) in `mask`, which leaves out any frame.
+    (row, column) in `mask`, which is the part of the image round the lesion.
 
     Attributes:
         forest: The skeleton, walked from the node nearest the centre.
-        form: The descriptors of all pieces together, in pixels.
-        notes: What the user should know about how the image was read.
+        form: The descriptors of all its pieces together, in pixels.
     """
 
     def __init__(
-        self,
-        path: Path,
-        *,
-        lesion: Appearance | None,
-        threshold: float | None,
-        centre: Point | None,
-        settings: Settings,
+        self, outline: Outline, lesion: Lesion, centre: Point | None, settings: Settings
     ) -> None:
-        self.path, self.settings = path, settings
-        self.picture = read_picture(path)
-        self.segmentation = segment(self.picture, lesion, threshold)
-        self.mask = self.segmentation.mask
-        self.notes = (*self.picture.notes, *self.segmentation.notes, *_holes_note(self.mask))
-        self._origin = np.array([part.start for part in self.segmentation.box])
+        self.settings, self._shape, self._frame = (
+            settings,
+            lesion.mask.shape,
+            outline.segmentation.box,
+        )
+        box = bounds(lesion.mask[self._frame], margin=2)
+        self.mask = lesion.mask[self._frame][box].copy()
+        self._origin = corner_of(self._frame) + corner_of(box)
         self._skeleton = thin(self.mask)
         node = self._snap(centre, "centre") if centre else _central_node(self.mask, self._skeleton)
         self.forest = Forest.walk(self._skeleton, self.mask, node)
@@ -79,10 +72,15 @@ class Specimen:
         path = _shortest_path(self._skeleton, self._snap(start, "start"), self._snap(end, "end"))
         if path is None:
             raise InputError(
-                f"the start {_spelled(start)} and the end {_spelled(end)} are on separate pieces "
+                f"the start {spelled(start)} and the end {spelled(end)} are on separate pieces "
                 "of the lesion; choose two points on one piece"
             )
         return measure_paths([path], [half_widths(self.mask, path)], self.settings)[0]
+
+    def distance_to(self, point: Point) -> float:
+        """How far a point is from the lesion's nearest node, less the half-width there."""
+        offsets = self.points(self.forest.pixel) - point
+        return float((np.hypot(*offsets.T) - self.forest.half_width).min())
 
     def is_on_lesion(self, point: Point) -> bool:
         """Whether a point lies on the lesion, give or take a few pixels."""
@@ -92,32 +90,16 @@ class Specimen:
 
     def is_cut_off(self, branch: Branch) -> bool:
         """Whether the branch ends at the image's edge, beyond which the lesion may go on."""
-        end = branch.path[-1]
-        to_edge = min(*end, *(self.mask.shape - end - 1))
+        end = branch.path[-1] + self._origin
+        to_edge = min(
+            min(at - part.start, part.stop - at - 1)
+            for at, part in zip(end, self._frame, strict=True)
+        )
         return bool(to_edge <= branch.profile[-1] + _NEAR)
 
     def _snap(self, point: Point, name: str) -> Pixel:
-        height, width = self.picture.alpha.shape
-        if not (-0.5 <= point[0] <= width and -0.5 <= point[1] <= height):
-            raise InputError(
-                f"the {name} {_spelled(point)} is outside the image, which is {width} pixels wide "
-                f"and {height} high; give X,Y from its top left corner"
-            )
+        require_inside(point, name, self._shape)
         return nearest_node(self._skeleton, tuple(point[::-1] - self._origin))
-
-
-def _spelled(point: Point) -> str:
-    return f"{point[0]:g},{point[1]:g}"
-
-
-def _holes_note(mask: Mask) -> tuple[str, ...]:
-    """One pinhole can halve a width, and is easily overlooked."""
-    ground = np.pad(~mask, 1, constant_values=True).view(np.uint8)
-    # Two of the labels are those of the lesion and of the ground outside it.
-    holes = cv2.connectedComponents(ground, connectivity=4)[0] - 2
-    counted = "a hole" if holes == 1 else f"{holes:,} holes"
-    note = f"the lesion has {counted}, and widths stop at a hole's edge; fill any that are noise"
-    return (note,) if holes else ()
 
 
 def _central_node(mask: Mask, skeleton: Mask) -> Pixel:

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    from analysis.clinical.batch import Chooser, Row
+    from analysis.clinical.batch import Batch, Chooser
+    from analysis.clinical.outline import Outliner
+    from analysis.clinical.table import Row
 
 
 @Parameter(name="*")
@@ -27,7 +29,7 @@ class HintOptions:
         at: X,Y of a point in the lesion, from which the outline grows. May be repeated.
         not_at: X,Y of a point in a region to leave out. May be repeated.
         lesion: Light or dark in a mask, green in a photograph. Guessed by default.
-        threshold: The level, from 0 to 1, that divides lesion from background.
+        threshold: From 0 to 1: a mask's grey level, or the share of the dye's contrast, to cut at.
     """
 
     at: list[str] | None = None
@@ -49,10 +51,13 @@ def measure(
     start: str | None = None,
     end: str | None = None,
     centre: str | None = None,
+    tips: bool = False,
     interactive: bool = False,
     scale: float | None = None,
     options: HintOptions = NO_HINTS,
+    separate: bool = False,
     overlays: Path | None = None,
+    masks: Path | None = None,
     study: str | None = None,
     sweep: str | None = None,
     by: str | None = None,
@@ -62,16 +67,19 @@ def measure(
 ) -> int:
     """Measure lesions in masks or fluorescein photographs. It makes no diagnosis.
 
-    Root and tip are half-widths in pixels, found by the rule for simulated lesions.
+    Root and tip are half-widths in pixels, by the paper's rule. For bulbs, use --tips.
 
     Args:
-        images: PNG, TIFF, BMP or JPEG files, or folders of them.
+        images: PNG, TIFF, BMP, JPEG or WebP files, or folders of them.
         start: X,Y at which the branch starts, in pixels from the top left.
         end: X,Y of the branch's tip.
         centre: X,Y from which to find branches. By default, the middle of the largest piece.
-        interactive: Click each image's start and end in a browser page.
+        tips: Measure each free tip against its own shaft, in place of the branches.
+        interactive: Correct each outline, and click a scale or a branch, in a browser page.
         scale: Millimetres per pixel. Adds the lengths in mm.
-        overlays: A folder for pictures of what was taken as lesion, branch, root and tip.
+        separate: Take a mask's pieces that lie apart as separate lesions, as a photograph's are.
+        overlays: A folder for pictures of what was taken as lesion, and what was measured.
+        masks: A folder for each outline as NAME.mask.png, to correct and measure again.
         study: A store. Says where each tip/root ratio falls among its simulated ones.
         sweep: Compare with this sweep alone.
         by: The parameters that group the study's runs, such as type,C. By default, type.
@@ -80,7 +88,6 @@ def measure(
         no_browser: Print the interactive page's address without opening it.
     """
     from analysis.clinical.batch import Batch
-    from analysis.clinical.comparison import compare_with_study
     from analysis.errors import InputError
     from analysis.settings import Settings
 
@@ -90,6 +97,8 @@ def measure(
         raise InputError("--interactive asks for the start and the end; leave those two out")
     if study is None and (sweep or by):
         raise InputError("--sweep and --by choose among a study's runs; add --study STORE")
+    if tips and study:
+        raise InputError("--study ranks branches, and --tips measures tips; leave one of them out")
     runs = None if study is None else _open(study, sweep)
     # The images are measured with the thresholds that measured the runs.
     settings = Settings.model_validate_json("{}" if runs is None else runs.attrs["analysis"])
@@ -97,24 +106,25 @@ def measure(
         start=checked_point(start, "--start"),
         end=checked_point(end, "--end"),
         centre=checked_point(centre, "--centre"),
+        tips=tips,
         scale=scale,
-        lesion=options.lesion,
-        threshold=options.threshold,
+        hints=options.hints(),
+        separate=separate,
         overlays=overlays,
+        masks=masks,
         settings=settings,
     )
-    names = None if by is None else [name.strip() for name in by.split(",") if name.strip()]
-    if runs is not None:
-        # A wrong name is better found before the user has clicked through a folder.
-        compare_with_study(batch.table([]), runs, by=names)
+    # A wrong name is better found before the user has clicked through a folder.
+    _compare(batch.table([]), runs, by)
 
-    with _chooser(interactive, port, no_browser) as choose:
+    given = {"--study": study, "--sweep": sweep, "--by": by}
+    flags = [word for flag, value in given.items() if value for word in (flag, value)]
+    with _chooser(flags, port, no_browser) if interactive else nullcontext() as choose:
         rows, complete = _collect(batch.measure(images, choose))
     if not rows:
         return 2
     table = batch.table(rows).drop(columns="error")
-    compared = None if runs is None else compare_with_study(table, runs, by=names)
-    (_write_csv if csv else _show)(table, compared)
+    (_write_csv if csv else _show)(table, _compare(table, runs, by))
     return 0 if complete else 1
 
 
@@ -124,21 +134,39 @@ def _open(store: str, sweep: str | None) -> "xr.Dataset":
     return study.open_runs(store) if sweep is None else study.open_study(store, sweep=sweep)
 
 
+def _compare(
+    table: "pd.DataFrame", runs: "xr.Dataset | None", by: str | None
+) -> "pd.DataFrame | None":
+    if runs is None:
+        return None
+    from analysis.clinical.comparison import compare_with_study
+
+    names = None if by is None else [name.strip() for name in by.split(",") if name.strip()]
+    return compare_with_study(table, runs, by=names)
+
+
 @contextmanager
-def _chooser(interactive: bool, port: int, no_browser: bool) -> Iterator["Chooser | None"]:
-    if not interactive:
-        yield None
-        return
+def _chooser(flags: list[str], port: int, no_browser: bool) -> Iterator["Chooser"]:
     import webbrowser
 
-    from analysis.clinical.picker import Picker
+    from analysis.clinical.interactive.picker import Picker
+    from study.cli.terminal import command
     from study.notices import notice
 
-    with Picker(port) as picker:
-        notice(f"Click each branch's start and end at {picker.url}")
+    def spell(image: Path, batch: "Batch") -> str:
+        name = "./" * str(image).startswith("-") + str(image)
+        return command("measure", name, *batch.flags(), *flags)
+
+    def choose(outliner: "Outliner", batch: "Batch") -> "Batch | None":
+        if chosen := picker.choose(outliner, batch):
+            notice(f"To repeat it: {spell(outliner.path, chosen)}")
+        return chosen
+
+    with Picker(spell, port) as picker:
+        notice(f"Check each image at {picker.url}")
         if not no_browser:
             webbrowser.open(picker.url)
-        yield picker.choose
+        yield choose
 
 
 def _collect(images: Iterable[list["Row"]]) -> tuple[list["Row"], bool]:
@@ -174,17 +202,21 @@ def _write_csv(table: "pd.DataFrame", compared: "pd.DataFrame | None") -> None:
 
 
 def _show(table: "pd.DataFrame", compared: "pd.DataFrame | None") -> None:
-    from analysis.clinical.batch import BRANCH_COLUMNS, LESION_COLUMNS, MM_COLUMNS
+    from analysis.clinical import table as names
     from study.cli.terminal import show_table
     from study.notices import notice
 
-    branches = table[table["branch"].notna()]
-    lesions = table.drop_duplicates("image")
-    if len(branches):
-        show_table(branches[["image", "branch", *BRANCH_COLUMNS]], "Branches, in pixels")
-    show_table(lesions[["image", *LESION_COLUMNS]], "Lesions, in pixels")
-    if "root_mm" in table:
-        show_table(table[["image", "branch", *MM_COLUMNS]], "In millimetres")
+    own = list(names.TIP_COLUMNS if "bulb_ratio" in table else names.BRANCH_COLUMNS)
+    which = ["image", "lesion_number"] if table["lesion_number"].any() else ["image"]
+    parts, lesions = table[table[own[0]].notna()], table.drop_duplicates(which)
+    if len(parts):
+        tips = "Tips, in pixels. A bulb_ratio of 1 is no bulb"
+        show_table(parts[which + own], tips if "bulb_ratio" in own else "Branches, in pixels")
+    show_table(lesions[[*which, *names.LESION_COLUMNS]], "Lesions, in pixels")
+    show_table(lesions[[*which, *names.FORM_COLUMNS]], "Their form")
+    if "scale" in table:
+        in_mm = [name for name in names.MM_COLUMNS if name in table]
+        show_table(table[[*which, own[0], *in_mm]], "In millimetres")
     if compared is not None and len(compared):
         show_table(compared, "Tip / root among the simulated branches")
         notice("A percentile compares shapes. It is not a diagnosis, nor the probability of one.")

@@ -1,6 +1,9 @@
+from types import SimpleNamespace
+
 import cv2
 import numpy as np
 import pytest
+from PIL import Image
 
 
 @pytest.fixture
@@ -20,3 +23,29 @@ def club_file(club, tmp_path):
     path = tmp_path / "club.png"
     cv2.imwrite(str(path), club)
     return path
+
+
+@pytest.fixture
+def plain_eye(tmp_path):
+    """A violet iris with a stained dendrite, a stained ulcer, and a pale scar that has no dye."""
+    rng = np.random.default_rng(0)
+    dendrite, ulcer, scar = np.zeros((3, 400, 600), np.uint8)
+    trunk = np.array([(120, 120), (150, 135), (175, 120), (205, 145), (240, 135)])
+    cv2.polylines(dendrite, [trunk, np.array([(175, 120), (180, 85), (200, 65)])], False, 1, 8)
+    cv2.circle(dendrite, (240, 135), 10, 1, -1)
+    cv2.fillPoly(ulcer, [np.array([(380, 230), (440, 210), (480, 260), (450, 320), (400, 300)])], 1)
+    cv2.ellipse(scar, (200, 300), (40, 22), 20, 0, 360, 1, -1)
+    shade = cv2.resize(rng.uniform(0.8, 1.2, (12, 18)), (600, 400), interpolation=cv2.INTER_CUBIC)
+    iris = shade[..., None] * (48, 45, 136) + 60 * scar[..., None]
+    for name, dye in (("unstained.png", 0 * ulcer), ("eye.png", dendrite | ulcer)):
+        image = cv2.GaussianBlur(iris + dye[..., None] * (0, 85, 20), (0, 0), 1)
+        grainy = (image + rng.normal(0, 2, image.shape)).clip(0, 255)
+        Image.fromarray(grainy.astype(np.uint8)).save(tmp_path / name, compress_level=1)
+    return SimpleNamespace(
+        path=tmp_path / "eye.png",
+        unstained=tmp_path / "unstained.png",
+        dendrite=dendrite > 0,
+        truth=(dendrite | ulcer) > 0,
+        ulcer=(430, 260),
+        scar=(200, 300),
+    )

@@ -9,8 +9,8 @@ from PIL import Image
 
 import sims
 from analysis import measure_images
-from analysis.clinical.reading import read_picture
-from analysis.clinical.segmentation import segment
+from analysis.clinical.hints import Hints
+from analysis.clinical.outline import outline_image
 from analysis.settings import Settings
 from analysis.shape.tracing import trace_lesion
 
@@ -50,10 +50,9 @@ def photograph(mask, seed, dye=None):
 
 
 def dice(path, mask, where=True):
-    found = segment(read_picture(path), None, None)
-    assert found.appearance == "green"
-    taken = np.zeros_like(mask)
-    taken[found.box] = found.mask
+    found = outline_image(path, Hints())
+    assert found.segmentation.appearance == "green"
+    taken = found.mask
     return 2 * (taken & mask).sum(where=where) / (taken.sum(where=where) + mask.sum(where=where))
 
 

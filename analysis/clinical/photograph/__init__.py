@@ -1,0 +1,1 @@
+"""Lesions in slit-lamp photographs of eyes stained with fluorescein."""
