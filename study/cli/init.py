@@ -12,7 +12,7 @@ def init(example: str = "demo", /) -> None:
     """Write a commented spec to start from, as EXAMPLE.toml.
 
     Args:
-        example: One of demo, paper, atlas, cases, sobol and refine.
+        example: One of demo, paper, atlas, bulbs, treatment, reference, cases, sobol and refine.
     """
     if example not in examples.names():
         raise InputError(unknown("example", example, examples.names()))

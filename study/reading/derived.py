@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from analysis.ensemble.selections import check_runs, run_numbers
+from analysis.errors import InputError
 from study.design.runs import DTYPES, FIELDS, Numbers, as_array, canonical, describe, rows
 from study.errors import StudyError
 from study.store.location import locate
@@ -35,11 +37,15 @@ def stored_runs(ds: xr.Dataset) -> StoredRuns:
     """Refuses a Dataset whose cells are not the runs of the one store that it was opened from."""
     if not isinstance(ds, xr.Dataset):
         raise StudyError(f"expected {_FROM}, not {type(ds).__name__}")
-    if "run" not in ds.variables:
+    if run_numbers(ds) is None:
         raise StudyError(
-            f"the Dataset lacks the coordinate 'run', as after a mean over runs. Give {_FROM}, "
-            "or a selection from one"
+            "the Dataset has lost the numbers in its coordinate 'run', as after a mean over runs. "
+            f"Give {_FROM}, or a selection from one"
         )
+    try:
+        check_runs(ds)
+    except InputError as error:
+        raise StudyError(str(error)) from None
     source = _source(ds)
     stored = read_snapshot(source.arrays.location if isinstance(source, Origin) else locate(source))
     if isinstance(source, Origin):
@@ -74,7 +80,7 @@ def _check(ds: xr.Dataset, numbers: xr.Variable, stored: Snapshot) -> None:
     theirs = {name: stored.columns[name][runs] for name in FIELDS}
     ours = dict(theirs)
     for name in FIELDS:
-        if name in ds.coords and set(ds[name].dims) <= set(numbers.dims):
+        if name in ds.variables and set(ds[name].dims) <= set(numbers.dims):
             values = ds.variables[name].to_base_variable().set_dims(numbers.sizes).values[held]
             try:
                 ours[name] = as_array(values, DTYPES[name])

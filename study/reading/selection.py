@@ -45,14 +45,16 @@ def select_run(store: StorePath, where: str, sweep: str | None = None) -> xr.Dat
     runs = cells.table([*FIELDS, *(name for name in _LABELS if name in ds.coords)])
     met: list[str] = []
     for name, value in wanted.items():
-        if not (fits := _fits(runs, name, value)).any():
+        if not (fits := _fits(runs, name, wanted)).any():
             scope = f"with {', '.join(met)}, " if met else ""
             raise place.error(
                 f"no run has {name}={value_text(value)}; {scope}{name} is {_listed(runs[name])}"
             )
         runs = runs[fits]
         met.append(f"{name}={value_text(value)}")
-    runs = runs.drop_duplicates("run")
+    # Whoever names a treatment's window means a treated run, if one has it.
+    exact = runs[(runs[list(wanted)] == list(wanted.values())).all(axis=1)]
+    runs = (exact if len(exact) else runs).drop_duplicates("run")
     usual = runs[_at_defaults(runs, [name for name in _open(runs) if name not in wanted])]
     if len(runs := usual if len(usual) else runs) != 1:
         choices = "; ".join(f"{name} ({_listed(runs[name])})" for name in _open(runs))
@@ -79,12 +81,19 @@ def _value(name: str, text: str, place: Place) -> Any:
     return parameter(name, text, place)
 
 
-def _fits(runs: pd.DataFrame, name: str, value: Any) -> NDArray[np.bool_]:
-    column = runs[name].to_numpy()
+def _fits(runs: pd.DataFrame, name: str, wanted: dict[str, Any]) -> NDArray[np.bool_]:
+    """The runs that have the wanted value, or that would be the same runs with it."""
+    own = {key: runs[key].to_numpy() for key in runs}
+    column, value = own[name], wanted[name]
     fits = column == value
     if isinstance(value, float) and not fits.any():
         fits = np.isclose(column, value, rtol=_PRINTED, atol=0)
-    return np.asarray(fits | without_effect(runs).get(name, False))
+    if name in (idle := without_effect(own)):
+        would_be = own | {key: np.full(len(runs), each) for key, each in wanted.items()}
+        fits = np.where(
+            without_effect(would_be)[name], idle[name] | (column == DEFAULTS[name]), fits
+        )
+    return np.asarray(fits)
 
 
 def _open(runs: pd.DataFrame) -> list[str]:
@@ -99,7 +108,7 @@ def _at_defaults(runs: pd.DataFrame, names: list[str]) -> NDArray[np.bool_]:
         elif name == "foci":
             usual &= runs[name].to_numpy() == json.dumps(default_foci(int(runs["size"].iloc[0])))
         elif name != "seed" and name in DEFAULTS:
-            usual &= _fits(runs, name, DEFAULTS[name])
+            usual &= _fits(runs, name, {name: DEFAULTS[name]})
     return usual
 
 

@@ -48,11 +48,6 @@ def refuse_conflict(location: Location, stored: Header, wanted: Header) -> None:
             )
 
 
-def is_measured_as(stored: Header, arrays: Arrays, wanted: Header) -> bool:
-    """Whether the store's measurements hold under the wanted settings."""
-    return measure_alike(stored.analysis, wanted.analysis)
-
-
 def write_coordinate(arrays: Arrays, name: str, values: NDArray[Any]) -> None:
     """An index is written in full chunks, which stay right whatever its length becomes."""
     if name in (each.name for each in schema.INDICES):
