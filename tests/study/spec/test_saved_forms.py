@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
+from study import StudyError
 from study.spec.loading import read_spec
 
 TOML = """# Étude
@@ -114,6 +116,37 @@ def test_a_dict_of_numpy_values(clean):
         "seed": range(8, 11, 2),
     }
     assert meaning({"name": "cornée", "parameters": parameters}) == clean
+
+
+@pytest.mark.parametrize("box", [np.array, xr.DataArray])
+def test_an_array_without_dimensions_is_its_value(clean, box):
+    gamma = {"start": box(0.1), "stop": box(np.float32(0.3)), "num": box(3)}
+    parameters = {"type": [box("A"), box("E")], "gamma": gamma, "seed": [box(8), box(10)]}
+    parameters |= {"n": box(10), "Dv": box(0.001), "treatment_stop": box(np.inf)}
+    assert meaning({"name": box("cornée"), "parameters": parameters}) == clean
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name"),
+    [
+        *[("cp932", name) for name in ("表", "ソフト", "角膜潰瘍の研究", "実験1")],
+        *[("cp1252", name) for name in ("it’s", "l’été", "Größe 5 µm²", "«ação»")],
+        ("cp936", "角膜炎研究"),
+        ("cp950", "角膜炎研究"),
+        ("euc_jp", "角膜炎の研究"),
+    ],
+)
+def test_a_name_in_a_code_page(saved, encoding, name):
+    text = TOML.replace("cornée", name).replace("Étude", name)
+    assert read_spec(saved(text.encode(encoding))).name == name
+
+
+@pytest.mark.parametrize(("encoding", "word"), [("cp949", "각막염"), ("cp1251", "роговица")])
+def test_a_doubtful_code_page_is_harmless_in_a_comment_and_refused_in_a_name(saved, encoding, word):
+    text = TOML.replace("Étude", word)
+    assert read_spec(saved(text.replace("é", "e").encode(encoding))).name == "cornee"
+    with pytest.raises(StudyError, match="save it as UTF-8"):
+        read_spec(saved(text.replace("cornée", word).encode(encoding)))
 
 
 def test_text_in_quotes_is_left_alone(saved):

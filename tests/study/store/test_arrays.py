@@ -1,4 +1,4 @@
-"""The quick way to write a chunk, against Zarr's own."""
+"""The quick way to write and read a chunk, against Zarr's own."""
 
 import numpy as np
 import pytest
@@ -28,3 +28,5 @@ def test_a_chunk_has_the_bytes_that_zarr_gives_it(variable, tmp_path):
     )
     assert len(ours) == 2
     assert ours == theirs
+    for index in (slice(None), slice(3, 6), slice(4, 4), 0, 6):
+        np.testing.assert_array_equal(quick.read("a", index), values[index])

@@ -11,9 +11,9 @@ import xarray as xr
 
 import study
 from study.errors import StoreWriteError
-from study.store import lock
 from study.store.location import Folder
 from tests.studies import assert_same_values, small
+from tests.study.store.journal import recording
 
 OTHER = {"max_branches": 2, "dendritic_ratio": 5.0}
 HISTORY = (small(seed=0), small(), small(OTHER))
@@ -22,22 +22,12 @@ HISTORY = (small(seed=0), small(), small(OTHER))
 @pytest.fixture(scope="module")
 def journal(client, tmp_path_factory):
     """Every write of a study that is created, extended and measured again; and each end state."""
-    folder, entries, stage = tmp_path_factory.mktemp("journal"), [], 0
-
-    def recorded(real):
-        def method(self, key, *data):
-            real(self, key, *data)
-            if not key.startswith(lock.LOCKS):
-                entries.append((stage, real, key, data))
-
-        return method
-
-    with pytest.MonkeyPatch.context() as patch:
-        for name in ("write", "remove"):
-            patch.setattr(Folder, name, recorded(getattr(Folder, name)))
-        for stage, spec in enumerate(HISTORY):
+    folder, entries = tmp_path_factory.mktemp("journal"), []
+    for stage, spec in enumerate(HISTORY):
+        with recording() as writes:
             study.run(spec, folder / "live", client, progress=False)
-            shutil.copytree(folder / "live", folder / str(stage))
+        entries += [(stage, *each) for each in writes]
+        shutil.copytree(folder / "live", folder / str(stage))
     return folder, entries
 
 

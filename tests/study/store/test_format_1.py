@@ -1,8 +1,6 @@
 """A store of format 1, written by `keratitis run` and `keratitis embed`, and never again."""
 
 import json
-import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,12 +10,12 @@ import sims
 import study
 from sims.parameters import TREATMENT
 from tests.studies import by_identity, chunk_files
+from tests.study.store.journal import frozen
 
 
 @pytest.fixture
 def old(tmp_path):
-    shutil.unpack_archive(Path(__file__).with_name("format-1.zip"), tmp_path)
-    return tmp_path / "format-1.zarr"
+    return frozen(1, tmp_path)
 
 
 def test_its_values_are_the_ones_that_were_stored(old):

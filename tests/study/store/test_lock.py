@@ -6,6 +6,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import psutil
 import pytest
 
 import sims
@@ -66,6 +67,26 @@ def test_a_writer_that_was_taken_for_dead_writes_no_more(client, store, monkeypa
     with pytest.raises(study.StudyError, match=r"lost its lock|does not see"):
         study.run(small(seed=5), store, client)
     assert study.open_runs(store).done.sum() == 8
+
+
+@pytest.mark.parametrize("step", [-3, 3600])
+def test_a_step_of_the_clock_evicts_no_living_writer(location, monkeypatch, step):
+    """On macOS and Windows the boot time follows the clock, and a process's start does not."""
+    with lock.Lock(location, print) as first:
+        booted, started = psutil.boot_time(), psutil.Process().create_time()
+        monkeypatch.setattr(psutil, "boot_time", lambda: booted + step)
+        monkeypatch.setattr(psutil.Process, "create_time", lambda self: started)
+        with pytest.raises(study.StudyError, match="being written"), lock.Lock(location, print):
+            pass
+        first.confirm()
+
+
+def test_a_dead_writer_whose_number_was_given_to_another_process_is_waited_out(location):
+    with lock.Lock(location, print) as first:
+        record = lock.records(location)[first.key]
+    location.write(first.key, json.dumps(record | {"started": record["started"] - 60}).encode())
+    with lock.Lock(location, print) as second:
+        assert list(lock.records(location)) == [second.key]
 
 
 def test_contenders_never_hold_it_together(location):
