@@ -1,5 +1,6 @@
 """`keratitis run`."""
 
+import gc
 from typing import Annotated
 
 from cyclopts import Parameter
@@ -7,6 +8,8 @@ from cyclopts import Parameter
 from analysis.errors import InputError
 from study.cli.terminal import command
 from study.notices import notice
+
+_LATER = ("study.reading.opening", "analysis.ensemble.bulbs")
 
 
 def run(
@@ -31,6 +34,7 @@ def run(
         cluster: A YAML file that describes a cluster to start, on Slurm for one.
         no_report: Write no HTML report.
     """
+    gc.set_threshold(50_000)  # or a quarter of the imports' time goes to collecting
     try:
         from study.spec.loading import read_spec
 
@@ -43,7 +47,7 @@ def run(
 
         store = output or contents.default_store
         connect = connection(scheduler, workers, cluster)
-        summary = run_study(contents, sweep, locate(store), connect, Progress(shown=True))
+        summary = run_study(contents, sweep, locate(store), connect, Progress(shown=True), _LATER)
     except KeyboardInterrupt:
         notice("Stopped. Finished runs are kept: run the same command again to go on.")
         raise

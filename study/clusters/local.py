@@ -1,5 +1,7 @@
 """The cluster that is started on this machine when the user brings none."""
 
+import atexit
+import gc
 import logging
 import multiprocessing.resource_tracker
 import signal
@@ -10,11 +12,13 @@ from importlib.machinery import ModuleSpec
 
 import dask
 from distributed import Client, LocalCluster
+from tornado import web
 
 from study.clusters.cluster import Cluster
 
 LOOPBACK = "127.0.0.1"
 
+_PRELOAD = "distributed.worker.preload"
 _SETTINGS = {
     # The backlog decides what is tried again after a worker's death.
     "distributed.scheduler.allowed-failures": 0,
@@ -52,7 +56,8 @@ def started_processes(workers: int) -> Iterator[Cluster]:
     """Single-threaded workers on loopback. All start at once, which adaptive ones do not."""
     with ExitStack() as stack:
         spawning = {f"distributed.nanny.pre-spawn-environ.{k}": v for k, v in _ENVIRONMENT.items()}
-        stack.enter_context(dask.config.set(_SETTINGS | spawning))
+        preload = {_PRELOAD: [__name__, *dask.config.get(_PRELOAD)]}
+        stack.enter_context(dask.config.set(_SETTINGS | spawning | preload))
         stack.enter_context(_main_script_hidden())
         with ctrl_c_held():
             cluster = LocalCluster(
@@ -61,12 +66,33 @@ def started_processes(workers: int) -> Iterator[Cluster]:
                 memory_limit=0,
                 host=LOOPBACK,
                 dashboard_address=f"{LOOPBACK}:0",
+                scheduler_kwargs={"dashboard": False},
                 silence_logs=logging.CRITICAL,
             )
             stack.enter_context(cluster)
+        visit = web.Application([("/(?:status)?", _FirstVisit)], scheduler=cluster.scheduler)
+        cluster.scheduler.http_application.add_application(visit)
         client = stack.enter_context(Client(cluster, set_as_default=False))
         cluster.scale(workers)
         yield Cluster(client, workers)
+
+
+def dask_setup(worker: object) -> None:
+    """Each worker's preload. Collecting the libraries' garbage is a fifth of its start and exit."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+
+
+class _FirstVisit(web.RequestHandler):
+    """Starts the dashboard when someone opens it, since importing Bokeh takes a second."""
+
+    def get(self) -> None:
+        from distributed.dashboard.scheduler import connect
+
+        scheduler = self.settings["scheduler"]
+        scheduler.http_application.applications.remove(self.application)
+        connect(scheduler.http_application, scheduler.http_server, scheduler)
+        self.redirect("/status")
 
 
 @contextmanager

@@ -2,10 +2,12 @@
 
 import time
 from collections import Counter
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 from analysis.settings import Settings
@@ -33,7 +35,12 @@ class Summary:
 
 
 def make_runs(
-    dispatcher: Dispatcher, writer: Writer, numbers: Numbers, progress: Progress, summary: Summary
+    dispatcher: Dispatcher,
+    writer: Writer,
+    numbers: Numbers,
+    progress: Progress,
+    summary: Summary,
+    imports: Sequence[str],
 ) -> None:
     """Returns once each of the runs is committed as done or failed."""
     # The store grows between the rounds of a refinement, and a pipeline knows its length.
@@ -43,6 +50,8 @@ def make_runs(
     arrivals = dispatcher.map(pipeline.make, numbers, partial(_runs, writer.columns), warm_up)
     with closing(_Committer(writer)) as committer, progress.bar(len(numbers)), closing(arrivals):
         for results in arrivals:
+            for module in imports:  # by now the first batches are out
+                import_module(module)
             for result in results:
                 committer.values |= result.values
                 committer.failures |= result.failures

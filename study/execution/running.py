@@ -3,11 +3,11 @@
 import os
 import time
 import warnings
+from collections.abc import Sequence
 from contextlib import ExitStack
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 from distributed import Client
 from distributed.deploy.cluster import Cluster
 
@@ -21,12 +21,14 @@ from study.execution.pending import missing, refined, wanted_header
 from study.execution.pilot import disk_warning
 from study.execution.progress import Progress
 from study.notices import duration, plural
-from study.reading.opening import open_runs
 from study.spec.loading import Contents, SpecSource, read_spec
 from study.store.header import measure_alike
 from study.store.location import Location, StorePath, locate
 from study.store.schema import SIMULATED
 from study.store.writer import Writer, open_writer
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _FAILURES_SHOWN = 5
 
@@ -39,7 +41,7 @@ def run(
     sweep: str | None = None,
     workers: int | None = None,
     progress: bool = True,
-) -> xr.Dataset:
+) -> "xr.Dataset":
     """Makes the spec's runs that the store lacks, so it also resumes and extends a study.
 
     A run that fails is recorded in `failure`, named in a warning, and tried again next time.
@@ -66,13 +68,23 @@ def run(
             f"the first: {next(iter(summary.failures.values()))}",
             stacklevel=2,
         )
+    from study.reading.opening import open_runs
+
     return open_runs(store)
 
 
 def run_study(
-    spec: Contents, only: str | None, location: Location, connect: Connect, progress: Progress
+    spec: Contents,
+    only: str | None,
+    location: Location,
+    connect: Connect,
+    progress: Progress,
+    imports: Sequence[str] = ("study.reading.opening",),
 ) -> Summary:
-    """Registers and makes runs until no sweep asks for more. Only a refinement takes rounds."""
+    """Registers and makes runs until no sweep asks for more. Only a refinement takes rounds.
+
+    `imports` are the modules that the caller needs afterwards. They load while the workers start.
+    """
     chosen, summary, began = spec.chosen(only), Summary(), time.monotonic()
     for text in spec.notices:
         progress.notice(text)
@@ -105,7 +117,7 @@ def run_study(
             if not summary.simulated and (warning := disk_warning(writer, numbers)):
                 progress.notice(warning)
             dispatcher = dispatcher or start(len(numbers))
-            make_runs(dispatcher, writer, numbers, progress, summary)
+            make_runs(dispatcher, writer, numbers, progress, summary, imports)
     for name, (sweep, curves) in sweeps.items():
         for curve in curves:
             progress.notice(f"{name}: {_verdict(sweep, curve)}")
