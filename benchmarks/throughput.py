@@ -19,7 +19,7 @@ from distributed import Client, LocalCluster
 
 import study
 from benchmarks.table import Row, show
-from study.execution import backlog, batch
+from study.execution import backlog, committing
 from study.execution.making import Pipeline
 from study.store.writer import Writer
 
@@ -108,22 +108,20 @@ def _cluster(threads: int) -> Iterator[Client]:
 def _replay(results: Results, seconds: float) -> None:
     """Runs on a worker. Copies are handed back, since pickle would send one object only once."""
 
-    def make(pipeline: Pipeline, order: Any, timed: Any) -> dict[str, Any]:
+    def make(pipeline: Pipeline, run: Any, timed: Any) -> dict[str, Any]:
         with timed("solver"):
             time.sleep(seconds)
-        return {
-            name: copy.copy(each) for name, each in results[order.number % len(results)].items()
-        }
+        return {name: copy.copy(each) for name, each in results[run.number % len(results)].items()}
 
     Pipeline.make = make
-    batch.warm_up = lambda: None
 
 
 def _cost(client: Client, spec: dict[str, Any]) -> Cost:
     """Of the whole call, from reading the spec to opening the finished store."""
     with tempfile.TemporaryDirectory() as folder:
         wall, cpu = time.perf_counter(), time.process_time()
-        runs = study.run(spec, Path(folder, "s.zarr"), client, progress=False)
+        with patch.object(committing, "warm_up", int):  # no kernel is needed
+            runs = study.run(spec, Path(folder, "s.zarr"), client, progress=False)
         wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
         done = int(runs.done.sum())
         if done != runs.sizes["run"]:

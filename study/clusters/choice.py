@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-from distributed import Client
+from distributed import Client, Status
 
 from study.clusters.cluster import Cluster
 from study.clusters.cluster_file import read_cluster_file
@@ -33,6 +33,8 @@ def connection(client: Any, workers: int | None, file: str | None = None) -> Con
         refuse_malformed(client := os.fspath(client))
     elif not (isinstance(client, Client) or hasattr(type(client), "scheduler_address")):
         raise StudyError(f"client is {client!r}; give a Dask Client or cluster, or an address")
+    elif getattr(client, "status", None) in ("closed", Status.closed):
+        raise StudyError("the Dask client or cluster is closed. Start it again")
     elif getattr(client, "asynchronous", False):
         raise StudyError(
             "this call would block an asynchronous client's event loop. Give a Client without "

@@ -4,6 +4,7 @@ By itself it would lose a refused job's error in a log, and would replace neithe
 workers nor one that ends before its workers start. So the batch system is asked about those.
 """
 
+import asyncio
 import math
 import re
 import time
@@ -80,7 +81,7 @@ class Jobs(Cluster):
         self._adaptive = site.adapt(_WholeJobs, minimum=0, maximum=self.workers, **scaling)
 
     async def tend(self, runs: int) -> None:
-        now, jobs = time.monotonic(), dict(self._site.workers)
+        now, jobs, count = time.monotonic(), dict(self._site.workers), len(self._site.workers)
         for name in set(map(_job_of, self._site.scheduler.workers.values())) & jobs.keys():
             job = jobs.pop(name)
             job.last_seen, job.had_workers = now, True
@@ -96,7 +97,7 @@ class Jobs(Cluster):
         quiet = now - max((job.last_seen for job in jobs.values()), default=now)
         if not jobs or now - self._listed < min(max(quiet / 4, 1), _ABSENCE_SECONDS):
             return
-        self._listed, listed = now, await self._queue.jobs()
+        self._listed, listed = now, await asyncio.to_thread(self._queue.jobs)
         for name, job in jobs.items():
             number, absence = str(job.job_id).partition(".")[0], now - job.last_seen
             job.state = (listed or {}).get(number, "submitted")
@@ -106,7 +107,7 @@ class Jobs(Cluster):
             ):
                 await self._site.scale_down([name])
                 if not (job.had_workers or job.refusal):
-                    self._note_barren(number, len(self._site.workers) + 1)
+                    self._note_barren(number, count)
 
     def awaited(self) -> str:
         jobs = sorted(self._site.workers.copy().values(), key=lambda job: bool(job.refusal))

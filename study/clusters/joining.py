@@ -5,7 +5,7 @@ import re
 import ssl
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -25,23 +25,16 @@ _TLS_SETTINGS = "distributed.comm.tls.ca-file, .client.cert and .client.key in D
 
 def refuse_malformed(scheduler: str) -> None:
     """Refuses what can be neither an address nor a file."""
-    found = _ADDRESS.fullmatch(scheduler)
-    is_bad_url = "://" in scheduler and not found and not _is_other_transport(scheduler)
-    if not scheduler or (found and int(found["port"]) > 65535) or is_bad_url:
+    found, (scheme, is_url, _) = _ADDRESS.fullmatch(scheduler), scheduler.partition("://")
+    is_bad = int(found["port"]) > 65535 if found else bool(is_url or not scheduler)
+    if scheme not in ("tcp", "tls"):
+        with suppress(ValueError, ImportError):  # Dask or a plugin may know it, as ws:// or ucx://
+            is_bad = is_bad and not get_backend(scheme)
+    if is_bad:
         raise StudyError(
             f"{scheduler!r} is no scheduler's address. Give the one that `dask scheduler` prints, "
             "such as tcp://10.0.0.5:8786, or the path of its --scheduler-file"
         )
-
-
-def _is_other_transport(address: str) -> bool:
-    """Whether Dask or one of its plugins knows the scheme, as for ws:// or ucx://."""
-    scheme = address.partition("://")[0]
-    try:
-        get_backend(scheme)
-    except (ValueError, ImportError):
-        return False
-    return scheme not in ("tcp", "tls")
 
 
 @contextmanager

@@ -23,6 +23,13 @@ from study.errors import StudyError
 from study.notices import notice, plural
 
 _REQUEST_SECONDS = 60
+_CREATED = "Waiting for controller"
+# By the library's log, latest first: what a start waits for, and what to check if it never comes.
+_STAGES = {
+    "Waiting for scheduler": ("the scheduler's pod", "the image can be pulled and the pod fits"),
+    _CREATED: ("the Dask operator", "it is installed and watches this namespace"),
+    "": ("Kubernetes to answer", "`kubectl get daskclusters` works"),
+}
 
 
 class Pods(Cluster):
@@ -90,21 +97,19 @@ def started_pods(settings: PodSettings) -> Iterator[Pods]:
 
 def _start(site: Any, settings: PodSettings) -> None:
     """Creates the resource, and waits for its scheduler."""
-
-    async def start() -> None:
-        await site
-
-    starting = asyncio.run_coroutine_threadsafe(start(), site.loop.asyncio_loop)
+    starting = asyncio.run_coroutine_threadsafe(
+        asyncio.wait_for(site, None), site.loop.asyncio_loop
+    )
     deadline, pause = time.monotonic() + settings.timeout, PATIENCE_SECONDS
     try:
         while not wait([starting], min(pause, deadline - time.monotonic())).done:
-            awaited, cure = _stage(site)
+            awaited, cure = next(_STAGES[words] for words in _STAGES if _has_logged(site, words))
             if time.monotonic() >= deadline:
                 raise StudyError(
-                    f"{settings.file}: waited {settings.timeout} s for {awaited}. {cure}, or raise "
-                    "resource-timeout"
+                    f"{settings.file}: waited {settings.timeout} s for {awaited}. Check that "
+                    f"{cure}, or raise resource-timeout"
                 )
-            where = f" (see {_describe_pods(site)})" if _was_created(site) else ""
+            where = f" (see {_describe_pods(site)})" if _has_logged(site, _CREATED) else ""
             notice(f"Waiting for {awaited}{where}.")
             pause = REMINDER_SECONDS
         starting.result()
@@ -112,22 +117,9 @@ def _start(site: Any, settings: PodSettings) -> None:
         starting.cancel()
 
 
-def _stage(site: Any) -> tuple[str, str]:
-    """What a cluster that is starting waits for, and what to do if it never comes."""
-    if not _was_created(site):
-        return "Kubernetes to answer", "Check that `kubectl get daskclusters` works"
-    if _has_logged(site, "Waiting for scheduler"):
-        return "the scheduler's pod", "Check that the image can be pulled and that the pod fits"
-    return "the Dask operator", "Check that it is installed and watches this namespace"
-
-
-def _was_created(site: Any) -> bool:
-    return _has_logged(site, "Waiting for controller")
-
-
 def _has_logged(site: Any, words: str) -> bool:
     """The library tells of its progress only in a log of its own."""
-    return any(words in text for _, text in site._cluster_manager_logs)
+    return words in " ".join(text for _, text in site._cluster_manager_logs)
 
 
 def _describe_pods(site: Any) -> str:
@@ -144,7 +136,7 @@ def _delete(site: Any) -> None:
     try:
         seen_through(asyncio.run_coroutine_threadsafe(close(), site.loop.asyncio_loop))
     except Exception as error:
-        if _was_created(site):
+        if _has_logged(site, _CREATED):
             notice(
                 f"Warning: the cluster may still be running ({_in_brief(error)}). Remove it with "
                 f"`kubectl delete daskcluster {site.name} -n {site.namespace}`."

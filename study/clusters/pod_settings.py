@@ -49,7 +49,6 @@ def read_pod_settings(top: dict[str, Any], file: Place, workers: int) -> PodSett
     if "custom_cluster_spec" in table:
         resource = _custom(table, place)
     else:
-        place.require(table, "image")
         resource = _standard(operator, name, table, place)
     resource["metadata"] = resource.get("metadata", {}) | {"name": name}
     resource["spec"]["scheduler"]["service"]["selector"]["dask.org/cluster-name"] = name
@@ -64,6 +63,7 @@ def read_pod_settings(top: dict[str, Any], file: Place, workers: int) -> PodSett
 
 
 def _standard(operator: Any, name: str, table: dict[str, Any], place: Place) -> dict[str, Any]:
+    place.require(table, "image")
     resource: dict[str, Any] = operator.make_cluster_spec(
         name=name,
         image=line(table["image"], place / "image"),
@@ -122,17 +122,11 @@ def _variables(raw: object, place: Place) -> list[dict[str, Any]]:
     if not isinstance(raw, list):
         raise place.error("expected a table of names and values, or a list as a pod takes it")
     for position, entry in enumerate(raw):
-        kinds = (
-            {key: type(value) for key, value in entry.items()} if isinstance(entry, dict) else {}
-        )
+        kinds = isinstance(entry, dict) and {key: type(value) for key, value in entry.items()}
         if kinds not in ({"name": str, "value": str}, {"name": str, "valueFrom": dict}):
             raise place.item(position).error("expected a name, with a value or a valueFrom")
-    return [_with_switches(entry) for entry in raw]
-
-
-def _with_switches(entry: dict[str, Any]) -> dict[str, Any]:
-    """`optional` is the one field of a variable that is not text."""
-    for source in entry.get("valueFrom", {}).values():
-        if isinstance(source, dict) and "optional" in source:
-            source["optional"] = str(source["optional"]).lower() == "true"
-    return entry
+        # `optional` is the one field of a variable that is not text.
+        for source in entry.get("valueFrom", {}).values():
+            if isinstance(source, dict) and "optional" in source:
+                source["optional"] = str(source["optional"]).lower() == "true"
+    return raw

@@ -1,7 +1,7 @@
 """What differs between batch systems, beyond what dask-jobqueue knows."""
 
-import asyncio
 import re
+import subprocess
 from dataclasses import dataclass
 
 from study.spec.place import Place
@@ -49,21 +49,16 @@ class Queue:
             f'{text!r} is no {self.name} wall time of a minute or more; one hour is "{self.hour}"'
         )
 
-    async def jobs(self) -> dict[str, str] | None:
+    def jobs(self) -> dict[str, str] | None:
         """The unfinished jobs by number, each with the rest of its line. None if unknown."""
-        pipe = asyncio.subprocess.PIPE
         try:
-            process = await asyncio.create_subprocess_exec(*self.listing, stdout=pipe, stderr=pipe)
-        except OSError:
+            process = subprocess.run(self.listing, capture_output=True, timeout=_LISTING_SECONDS)
+        except (OSError, subprocess.TimeoutExpired):
             return None
-        try:
-            output, complaint = await asyncio.wait_for(process.communicate(), _LISTING_SECONDS)
-        except TimeoutError:
-            process.kill()
+        if process.returncode and b"No unfinished job" not in process.stderr:
             return None
-        if process.returncode and b"No unfinished job" not in complaint:
-            return None
-        rows = re.findall(r"(?m)^ *(?:[A-Za-z]+\.)?(\d+)\S* *(.*)", output.decode(errors="replace"))
+        output = process.stdout.decode(errors="replace")
+        rows = re.findall(r"(?m)^ *(?:[A-Za-z]+\.)?(\d+)\S* *(.*)", output)
         return {number: " ".join(rest.split()) for number, rest in rows}
 
 

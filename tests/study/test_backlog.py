@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from study.execution.backlog import LARGEST_BATCH, Backlog
 
 
-@given(st.sets(st.integers(0, 59), max_size=4), st.integers(1, 4))
-def test_only_the_runs_that_kill_workers_are_blamed(fatal, threads):
+@given(st.sets(st.integers(0, 59), max_size=4), st.integers(1, 4), st.sampled_from([1, 4]))
+def test_only_the_runs_that_kill_workers_are_blamed(fatal, threads, deaths):
     """At worst, a death takes every batch in flight with it."""
     backlog, finished, blamed = Backlog(np.arange(60)), [], []
     while backlog:
@@ -16,7 +16,7 @@ def test_only_the_runs_that_kill_workers_are_blamed(fatal, threads):
         dies = any(fatal.intersection(batch) for batch in flying)
         for batch in flying:
             if dies:
-                blamed += backlog.lost(batch)
+                blamed += backlog.lost(batch, deaths)
             else:
                 finished += batch
                 backlog.timed(len(batch), 0.01 * len(batch))

@@ -16,6 +16,15 @@ SYSTEMS = {
     "pbs": ("qsub", "qstat", "qdel", "71.head", "71.head  keratitis  me  0 Q normal"),
     "sge": ("qsub", "qstat", "qdel", "71", "   71 0.5 keratitis me qw"),
     "lsf": ("bsub", "bjobs", "bkill", "Job <71> is submitted", "71 me PEND normal"),
+    "moab": ("msub", "showq", "canceljob", "71", "71 me Idle 8 1:00:00"),
+    "oar": ("oarsub", "oarstat", "oardel", "OAR_JOB_ID=71", "71 W me 0:00:00"),
+    "htcondor": (
+        "condor_submit",
+        "condor_q",
+        "condor_rm",
+        "submitted to cluster 71.",
+        " 71.0 me I",
+    ),
 }
 
 
@@ -87,6 +96,7 @@ def test_a_job_is_submitted_awaited_and_cancelled(
         ("pbs", "90", 90),
         ("sge", "48:00:00", 172_800),
         ("lsf", "10:30", 37_800),
+        ("oar", "1:30", 5400),
     ],
 )
 def test_each_system_reads_wall_times_its_own_way(system, text, seconds):
@@ -97,6 +107,53 @@ def test_a_rejected_job(command, cluster_file, refused):
     command("qsub", "echo 'qsub: Job exceeds queue resource limits' >&2; exit 1")
     message = refused("--cluster", cluster_file())
     assert "pbs.yaml: PBS refused the job: qsub: Job exceeds queue resource limits" in message
+
+
+@pytest.mark.parametrize(
+    ("system", "settings", "expected"),
+    [
+        ("moab", {"walltime": "01:00:00"}, ["walltime=01:00:00", "--lifetime 3300s"]),
+        ("oar", {"walltime": "2"}, ["core=8,walltime=2 ", "--lifetime 6900s"]),
+        (
+            "htcondor",
+            {"disk": "1GB", "job-extra-directives": {"rank": "Memory"}},
+            ["rank = Memory", "MY.DaskWorkerDisk = 1000000000"],
+        ),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:OAR Job memory")
+def test_the_other_systems_of_dask_jobqueue(
+    system, settings, expected, command, cli, spec, tmp_path, monkeypatch
+):
+    submit, listing, cancel, receipt, row = SYSTEMS[system]
+    command(submit, f'echo "$@" >> script; /bin/cat "$1" >> script; echo "{receipt}"')
+    command(listing, f'echo "{row}"')
+    command(cancel, 'echo "$@" >> cancelled')
+    section = {system: {"cores": 8, "memory": "16GB"} | settings}
+    (tmp_path / "c.yaml").write_text(yaml.safe_dump({"workers": 8, "jobqueue": section}))
+
+    def notice(text):
+        if f" is {' '.join(row.split()[1:])};" in text:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(monitor, "PATIENCE_SECONDS", 0.1)
+    monkeypatch.setattr(monitor, "REMINDER_SECONDS", 0.1)
+    monkeypatch.setattr(progress, "notice", notice)
+    assert cli("run", spec, "--cluster", "c.yaml")[0] == 130
+    assert all(words in (tmp_path / "script").read_text() for words in expected)
+    assert float((tmp_path / "cancelled").read_text()) == 71
+
+
+def test_each_system_of_dask_jobqueue_is_offered():
+    import dask_jobqueue
+
+    kinds = {name.lower() for name in vars(dask_jobqueue) if name.endswith("Cluster")}
+    assert kinds == {f"{system}cluster" for system in (*QUEUES, "jobqueue")}
+
+
+def test_lsf_gives_its_reason_for_a_refusal(command, deploy, refused):
+    command("bsub", "echo 'Bad queue name. Job not submitted.' >&2; exit 255")
+    assert "LSF refused the job: Bad queue name" in refused("--cluster", deploy / "lsf.yaml")
 
 
 def test_a_machine_without_the_batch_system(cluster_file, refused):
@@ -126,6 +183,7 @@ def test_a_missing_file(refused):
         ({}, {"cores": None}, "'cores' is missing"),
         ({}, {"memory": 16}, "jobqueue.pbs.memory: expected an amount with its unit"),
         ({}, {"memory": "1GB"}, "too little for its 8 workers"),
+        ({}, {"memory": "2400MB"}, "cannot make a run in 300 MB"),
         ({}, {"walltime": "1h"}, 'one hour is "01:00:00"'),
         ({}, {"interface": "absent0"}, "this machine has no interface 'absent0'"),
         ({}, {"log-directory": "my logs"}, "a path with spaces"),

@@ -1,18 +1,28 @@
 """deploy/kubernetes.yaml against the operator's schemas, and its cluster's life on a mock."""
 
+import asyncio
+import logging
 import re
 import sys
 import tomllib
+from unittest.mock import AsyncMock, Mock
 
+import dask
 import pytest
 import yaml
+from distributed import Client, Scheduler
 from distributed.cli import dask_scheduler, dask_worker
+from distributed.worker_memory import parse_memory_limit
 
 from study.clusters import kubernetes as pods
+from study.clusters.cluster_file import read_cluster_file
+from study.clusters.pod_settings import read_pod_settings
 from tests.studies import assert_same_values
 
 operator = pytest.importorskip("dask_kubernetes.operator")
 mock = pytest.importorskip("tests.study.clusters.mock_kubernetes")
+
+ROUTES = "distributed.scheduler.http.routes"
 
 
 @pytest.fixture(autouse=True)
@@ -56,6 +66,58 @@ def test_the_file_of_deploy_makes_a_valid_cluster_and_deletes_it(
     assert parsed["nthreads"] == 1
     secret = {"secretKeyRef": {"name": "keratitis-s3", "key": "secret"}}
     assert {"name": "AWS_SECRET_ACCESS_KEY", "valueFrom": secret} in container["env"]
+
+
+def resource_of(file):
+    return read_pod_settings(*read_cluster_file(str(file), None)).resource
+
+
+def test_a_worker_may_use_all_of_its_pods_memory(cluster_file, monkeypatch):
+    (container,) = resource_of(cluster_file())["spec"]["worker"]["spec"]["containers"]
+    parsed = dask_worker.main.make_context("worker", container["args"][2:]).params
+    monkeypatch.setattr("distributed.system.MEMORY_LIMIT", 2**31)
+    limit = parse_memory_limit(parsed["memory_limit"], 1, total_cores=16, logger=logging.root)
+    assert limit == 2**31
+
+
+def test_the_operator_learns_of_idleness_without_sending_code(cluster_file, monkeypatch):
+    (container,) = resource_of(cluster_file())["spec"]["scheduler"]["spec"]["containers"]
+    variables = {each["name"]: each["value"] for each in container["env"] if "value" in each}
+    controller = mock.controller
+
+    async def asked():
+        async with Scheduler(port=0, dashboard=False, **mock.LOOPBACK) as scheduler:
+
+            async def address(*names, port_name="tcp-comm", **options):
+                assert port_name == "http-dashboard", "it fell back on sending a function"
+                return f"http://127.0.0.1:{scheduler.http_server.port}"
+
+            monkeypatch.setattr(controller, "get_scheduler_address", address)
+            since = await controller.check_scheduler_idle("s", "n", logging.root)
+            assert since == scheduler.idle_since > 0
+            async with Client(scheduler.address, asynchronous=True, set_as_default=False) as client:
+                queued = client.submit(int)
+                while queued.key not in scheduler.tasks:
+                    await asyncio.sleep(0.01)
+                # The operator skips its check upon any error.
+                with pytest.raises(TypeError, match="NoneType"):
+                    await controller.check_scheduler_idle("s", "n", logging.root)
+
+    with dask.config.set(
+        {ROUTES: dask.config.get(ROUTES, config=dask.config.collect_env(variables))}
+    ):
+        asyncio.run(asked())
+
+
+@pytest.mark.parametrize(("joined", "replicas"), [(3, [4]), (4, [4, 1])])
+def test_pods_are_given_up_only_when_none_is_pending(joined, replicas, monkeypatch):
+    monkeypatch.setattr(pods, "HOLD_SECONDS", -1)
+    site = Mock(scale=AsyncMock(), scheduler_info={"workers": {}})
+    cluster = pods.Pods(None, site, Mock(workers=4))
+    asyncio.run(cluster.tend(100))
+    site.scheduler_info["workers"] = dict.fromkeys(range(joined))
+    asyncio.run(cluster.tend(1))
+    assert [call.args[0] for call in site.scale.await_args_list] == replicas
 
 
 @pytest.mark.parametrize("change", [{"replicas": "2"}, {"replica": 2}, {"spec": {}}])
@@ -132,6 +194,7 @@ def test_a_missing_extra(cluster_file, refused, monkeypatch):
         ({"image": None}, "kubernetes: 'image' is missing"),
         ({"imgae": "x"}, "'image'"),
         ({"resources": {"limits": {"memory": "2GB"}}}, "limits.memory: expected a quantity"),
+        ({"resources": {"limits": {"memory": "256Mi"}}}, "cannot make a run in 268 MB"),
         ({"env": [{"name": "A", "secret": "made-up"}]}, "env[1]: expected a name"),
         ({"custom-cluster-spec": "own.yaml"}, "move env into that file"),
     ],

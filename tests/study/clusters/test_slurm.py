@@ -191,6 +191,23 @@ def test_a_waiting_study_gives_the_queues_reason(cluster_file, cli, spec, monkey
     assert not queued()
 
 
+def test_a_users_own_adaptive_cluster_starts_from_no_job(spec, finished, tmp_path):
+    from dask_jobqueue import SLURMCluster
+
+    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with SLURMCluster(
+        cores=1,
+        memory="2GB",
+        log_directory=str(tmp_path / "logs"),
+        worker_extra_args=loopback,
+        scheduler_options={"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"},
+    ) as cluster:
+        cluster.adapt(minimum=0, maximum=1)
+        study.run(spec, tmp_path / "s.zarr", cluster, progress=False)
+    assert_same_values(tmp_path / "s.zarr", finished)
+    wait_for(lambda: not queued(), 30)
+
+
 def test_a_rejected_job(cluster_file, refused, tmp_path):
     message = refused("--cluster", cluster_file(queue="nowhere"))
     assert "slurm.yaml: Slurm refused the job" in message
