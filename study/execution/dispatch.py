@@ -46,7 +46,7 @@ class Dispatcher:
         self._monitor.check(is_fatal=True)
         self._topic = f"keratitis-{uuid.uuid4().hex}"
         self._futures: dict[str, tuple[Future[Any], list[int]]] = {}
-        self._first_batches: deque[dict[str, str]] = deque()
+        self._first_batches: deque[tuple[float, dict[str, str]]] = deque()
         self._finished = 0
 
     def map(
@@ -62,7 +62,7 @@ class Dispatcher:
         """
         self._backlog, due = Backlog(numbers), 0.0
         arrivals = as_completed(loop=self._client.loop, with_results=True, raise_errors=False)
-        self._client.subscribe_topic(self._topic, lambda told: self._first_batches.append(told[1]))
+        self._client.subscribe_topic(self._topic, self._first_batches.append)
         try:
             while self._backlog or self._futures:
                 results: list[Result] = []
@@ -103,9 +103,8 @@ class Dispatcher:
         # The queue deepens gradually, since the first batches are of one run.
         if window and not self._cluster.workers and self._in_flight() < _MOST_QUEUED_RUNS:
             window += min(4 + 4 * self._finished, 100 + 20 * threads)
-        for _ in range(window - len(self._futures)):
-            if runs := self._backlog.take(threads, len(self._futures)):
-                yield runs, list(usable) if has_unfit else None
+        while (out := len(self._futures)) < window and (runs := self._backlog.take(threads, out)):
+            yield runs, list(usable) if has_unfit else None
 
     def _submit(self, batch: Batch, workers: list[str] | None) -> Future[Any]:
         # A worker that cannot unpickle a task closes, so the batch is unpickled inside its task.
@@ -146,7 +145,7 @@ class Dispatcher:
         for key in self._monitor.stranded() & self._futures.keys():
             self._backlog.put_back(self._released(key))
         for first in [self._first_batches.popleft() for _ in range(len(self._first_batches))]:
-            key, worker = first["key"], first["worker"]
+            key, worker = first[1]["key"], first[1]["worker"]
             if key not in self._futures:
                 continue
             if (
