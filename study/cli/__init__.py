@@ -23,6 +23,7 @@ _COMMANDS = (
     "export",
     "report",
     "measure",
+    "infer",
     "embed",
     "explore",
     "movie",

@@ -49,7 +49,7 @@ def warn_of_near_twins(known: Columns, added: Columns, store: str) -> None:
             above = np.searchsorted(old, new)
             for near in (old[np.maximum(above - 1, 0)], old[np.minimum(above, len(old) - 1)]):
                 close = np.isclose(new, near, rtol=_SAME_VALUE, atol=0)
-                found += [(name, *pair) for pair in np.c_[new, near][close].tolist()]
+                found += [(name, value, held) for value, held in np.c_[new, near][close].tolist()]
     if found:
         name, value, held = found[0]
         warnings.warn(

@@ -64,7 +64,8 @@ def stored_runs(ds: xr.Dataset) -> StoredRuns:
 
 def _source(ds: xr.Dataset) -> Origin | str:
     """Plain xarray notes the path that it opened under the same key."""
-    sources = [each.encoding.get("source") for each in (ds["run"], *ds.variables.values(), ds)]
+    sources = [each.encoding.get("source") for each in ds.variables.values()]
+    sources.append(ds.encoding.get("source"))
     origin = next((each for each in sources if isinstance(each, Origin)), None)
     if source := origin or next(filter(None, sources), None):
         return source
@@ -81,7 +82,7 @@ def _check(ds: xr.Dataset, numbers: xr.Variable, stored: Snapshot) -> None:
     ours = dict(theirs)
     for name in FIELDS:
         if name in ds.variables and set(ds[name].dims) <= set(numbers.dims):
-            values = ds.variables[name].to_base_variable().set_dims(numbers.sizes).values[held]
+            values = ds.variables[name].set_dims(numbers.sizes).values[held]
             try:
                 ours[name] = as_array(values, DTYPES[name])
             except (TypeError, ValueError):
