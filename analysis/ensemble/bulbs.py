@@ -69,12 +69,6 @@ def bulb_table(
     groups.check(branches, "'profile'")
     means = mean_over_branches(branches)
     mean, low, high, p = samples.mean_test(means[groups.cell], groups.group, len(groups.keys), seed)
-    significant = (p < 1 - samples.CONFIDENCE) & ((low > 0) | (high < 0))
-    verdicts = {
-        "bulb": significant & (mean >= LEAST_SWELLING),
-        "taper": significant & (mean <= -LEAST_SWELLING),
-        "blunt": (low > -BLUNT_WITHIN) & (high < BLUNT_WITHIN),
-    }
     table = groups.keys[names].assign(
         n_runs=groups.count(np.isfinite(means)),
         n_branches=sum(groups.count(np.isfinite(branch)) for branch in branches.T),
@@ -83,10 +77,21 @@ def bulb_table(
         swelling_high=high,
         p_value=p,
         p_holm=samples.holm(p),
-        verdict=np.select(list(verdicts.values()), list(verdicts), "undecided"),
+        verdict=verdicts(mean, low, high, p),
         limbal=groups.keys["limbal"],
     )
     return in_paper_order(table)
+
+
+def verdicts(mean: Floats, low: Floats, high: Floats, p: Floats) -> NDArray[np.str_]:
+    """The first word that applies to each estimate of swelling."""
+    significant = (p < 1 - samples.CONFIDENCE) & ((low > 0) | (high < 0))
+    words = {
+        "bulb": significant & (mean >= LEAST_SWELLING),
+        "taper": significant & (mean <= -LEAST_SWELLING),
+        "blunt": (low > -BLUNT_WITHIN) & (high < BLUNT_WITHIN),
+    }
+    return np.select(list(words.values()), list(words), "undecided")
 
 
 def branch_swelling(cells: Cells, counted: NDArray[np.bool_]) -> Floats:

@@ -24,7 +24,7 @@ _HUB_SHARE, _HUB_RADII = 1 / 3, 2.5
 # shortest stretch that has both.
 _CAP, _TAPER, _SHORTEST = 2.0, 4.0, 2.5
 # A cap is about this many times as long as the piece of shaft with the area that it lacks.
-_CAP_LENGTH = 3.0
+_CAP_LENGTH = 3.5
 _TURNS = 4
 
 
@@ -64,14 +64,16 @@ def swelling(profiles: Floats) -> Floats:
     before_cap = (back >= _CAP * width) & (back < np.minimum(_TAPER * width, stretch))
 
     def score(values: Floats, skipped: Floats) -> Floats:
-        widest = np.fmax.reduce(values, axis=1, where=back >= skipped, initial=1)
+        windows = back >= skipped, back < stretch - skipped
+        widest = sum(np.fmax.reduce(values, 1, where=each, initial=1) for each in windows) / 2
         level = values.sum(axis=1, where=before_cap) / before_cap.sum(axis=1)
         return np.asarray(widest + np.minimum(level, 1))
 
-    # The widest of more nodes is wider, so the shaft gives up as many as the cap takes.
+    # The widest of more nodes is wider, so the shaft gives up as many as the cap takes: once from
+    # each side, so that none goes unused.
     lacking = np.minimum(shaft, 1) - np.minimum(end, 1)
     cap = np.rint(_CAP_LENGTH * lacking.sum(axis=1, where=back < _CAP * width, keepdims=True))
-    cap = cap.clip(-_CAP * width, _CAP * width)
+    cap = cap.clip(-_SHORTEST * width, _SHORTEST * width)
     with np.errstate(invalid="ignore"):
         difference = score(end, -cap) - score(shaft, cap)
     return np.where(stretch >= _SHORTEST * width, difference[:, None], np.nan)[:, 0]

@@ -16,13 +16,16 @@ from analysis.ensemble.selections import (
     WITHIN_A_RUN,
     check_runs,
     is_from_a_study,
+    is_whole,
     lacks,
     run_dims,
     run_numbers,
 )
 from analysis.errors import InputError, unknown
+from analysis.variables import MEASUREMENTS
 
 _LABELS = ("case", "point", "block")
+_OUTCOMES = {"steps", "cells", *(variable.name for variable in MEASUREMENTS)}
 
 
 class Cells:
@@ -51,28 +54,34 @@ class Cells:
         shape = tuple(sizes.values()) or (1,)
         self.positions = dict(zip(self.dims, np.unravel_index(held, shape), strict=False))
         self.done: NDArray[np.bool_] = done[held] == 1
-        self.run: NDArray[np.int64] = held.astype(np.int64)
-        if numbers is not None:
-            self.run = flat(numbers)[held].astype(np.int64)
-            self._renumber_if_mixed()
-        elif is_from_a_study(ds):
-            self.run = codes(self._identities())
+        self.run: NDArray[np.int64] = (held if numbers is None else flat(numbers)[held]).astype(int)
+        if numbers is not None or is_from_a_study(ds):
+            self.run = self._identified(numbers)
 
-    def _renumber_if_mixed(self) -> None:
-        """Every store counts from 0, so in a Dataset joined from two a number is not one run."""
-        numbers = len(pd.unique(self.run))
-        if numbers == len(self.run):
-            return
-        marks = self._identities()
-        if model.missing(self.ds):
-            outcomes = [name for name in ("steps", "cells") if name in scalars(self.ds)]
-            marks = marks.assign(run=self.run, **self.table(outcomes))
-        if codes(marks.assign(run=self.run)).max() >= numbers:
-            self.run = codes(marks)
-
-    def _identities(self) -> pd.DataFrame:
-        """The model's parameters that vary, each missing where it cannot change the lesion."""
-        return self.effective(name for name in varying(self.ds) if name in model.PARAMETERS)
+    def _identified(self, numbers: xr.Variable | None) -> NDArray[np.int64]:
+        """Every store counts from 0, so where two were joined only parameters tell runs apart."""
+        ds, lost = self.ds, model.missing(self.ds)
+        distinct = len(pd.unique(self.run))
+        # Numbers that have lost their description are the user's own, unless all have.
+        own = numbers is not None and not numbers.attrs and "format_version" in ds.attrs
+        if distinct == len(self.run) and (own or not is_from_a_study(ds)):
+            return self.run
+        marks = self.effective(name for name in varying(ds) if name in model.PARAMETERS)
+        if not lost:
+            found = codes(marks)
+            pairs = pd.unique(found * (self.run.max(initial=0) + 1) + self.run)
+            agree = len(pairs) == distinct == found.max(initial=-1) + 1
+            return self.run if agree and numbers is not None else found
+        marks = marks.assign(**self.table(name for name in scalars(ds) if name in _OUTCOMES))
+        found = codes(
+            marks.drop(columns=list(model.OPTIONAL), errors="ignore").assign(run=self.run)
+        )
+        alike = codes(marks)[self.done]
+        if is_from_a_study(ds) and len(set(zip(alike, found[self.done], strict=True))) > len(
+            set(alike)
+        ):
+            raise lacks(lost, "to tell which runs are the same")
+        return self.run if found.max(initial=-1) < distinct else found
 
     def effective(self, names: Iterable[str]) -> pd.DataFrame:
         """Like `table`, but a value is missing where it cannot change the lesion."""
@@ -225,8 +234,11 @@ def run_table(ds: xr.Dataset) -> pd.DataFrame:
         if name in columns:
             continue
         values = cells.values(name) if name == "failure" else cells.measured(name)
-        parts = {f"{name}_{k}": v for k, v in enumerate(values.T)} if values.ndim > 1 else None
-        for column, part in (parts if parts is not None else {name: values}).items():
-            columns[column] = pd.array(part, dtype="Int64") if name in COUNTS else part
+        parts = {name: values}
+        if values.ndim > 1:
+            parts = {f"{name}_{k}": v for k, v in zip(ds["branch"].values, values.T, strict=True)}
+        for column, part in parts.items():
+            is_count = name in COUNTS and is_whole(ds.variables[name])
+            columns[column] = pd.array(part, dtype="Int64") if is_count else part
     _, first = np.unique(cells.run, return_index=True)
     return pd.DataFrame(columns).iloc[first].reset_index(drop=True)

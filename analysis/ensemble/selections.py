@@ -17,12 +17,14 @@ WITHIN_A_RUN = frozenset({"branch", "node", "frame", "step", "x", "y", "x_v", "y
 COUNTS = {"done", "steps", "cells", "last_growth"} | {
     variable.name for variable in MEASUREMENTS if variable.dtype.startswith("int")
 }
+_SIGNS = ({"rng", "secretion_timing"}, {"stop_reason", "last_growth"})
 _MOST_NAMED = 6
 
 
 def is_from_a_study(ds: xr.Dataset) -> bool:
-    """Some operations drop the attributes and others the coordinates, so either one tells."""
-    return "format_version" in ds.attrs or {"rng", "secretion_timing"} <= set(ds.variables)
+    """Operations drop attributes, coordinates or variables, so any of the three tells."""
+    names = set(ds.variables)
+    return "format_version" in ds.attrs or any(pair <= names for pair in _SIGNS)
 
 
 def run_dims(ds: xr.Dataset) -> tuple[str, ...]:
@@ -44,7 +46,7 @@ def run_dims(ds: xr.Dataset) -> tuple[str, ...]:
 def run_numbers(ds: xr.Dataset) -> xr.Variable | None:
     """The `run` coordinate, unless it is gone or `set_index` has replaced it."""
     run = ds.variables.get("run")
-    if run is None or "role" in run.attrs or run.dtype.kind not in "iuf" or not _is_whole(run):
+    if run is None or "role" in run.attrs or run.dtype.kind not in "iuf" or not is_whole(run):
         return None
     return run.to_base_variable()
 
@@ -53,9 +55,17 @@ def check_runs(ds: xr.Dataset) -> None:
     """Refuses a Dataset whose cells are no longer single runs."""
     for name in ("run", "done"):
         per_run(ds, name)
-    for name in ("seed", *sorted(COUNTS)):
+    numbered = set(ds.variables["run"].dims) if "run" in ds.variables else set()
+    for name in COUNTS.union(each.name for each in MEASUREMENTS).intersection(ds.variables):
+        own = set(ds.variables[name].dims) - WITHIN_A_RUN
+        if numbered and own and not numbered & own:
+            raise InputError(
+                f"'run' lies along {_listed(sorted(map(str, numbered)))} and the measurements "
+                "along other dimensions, so they no longer match; set an index on their dimension"
+            )
+    for name in ("seed", *sorted(COUNTS - {"branch_nodes"})):
         values = ds.variables.get(name)
-        if values is not None and values.dtype.kind == "f" and not _is_whole(values):
+        if values is not None and values.dtype.kind == "f" and not is_whole(values):
             raise InputError(
                 f"{name!r} is no longer a whole number, so runs have been averaged or rescaled; "
                 "statistics need single runs, and pool them themselves"
@@ -123,5 +133,6 @@ def _listed(names: Sequence[str]) -> str:
     return ", ".join(map(repr, names[:_MOST_NAMED])) + more
 
 
-def _is_whole(variable: xr.Variable) -> bool:
+def is_whole(variable: xr.Variable) -> bool:
+    """Whether every value that is not missing is a whole number."""
     return variable.dtype.kind != "f" or not (np.modf(variable.values)[0] ** 2 > 0).any()

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -94,3 +95,41 @@ def test_a_grid_or_a_quantity_that_is_no_number_is_refused(function):
         function(with_classes(grid(gamma=[1.0, 2.0]), 0.5))
     with pytest.raises(InputError, match="name a class"):
         function(with_classes(ishigami(8), 0.5), quantity="morphology")
+
+
+@pytest.mark.parametrize("function", [sobol_indices, rank_correlations])
+@pytest.mark.parametrize(
+    "derive",
+    [
+        lambda ds: ds.stack(cell=["seed", "case"]),
+        lambda ds: ds.transpose().isel(seed=[1, 0, 0]),
+        lambda ds: ds.isel(case=np.r_[0:80, 20:50]),
+        lambda ds: ds.reset_coords(["alpha", "point"]),
+        lambda ds: ds.reindex(seed=[0, 1, 2]),
+    ],
+)
+def test_a_design_in_another_shape_gives_the_same_table(function, derive):
+    ds = ishigami(16, noise=1.0, seeds=2)
+    for name in NAMES:
+        ds[name].attrs["sampled"] = 1
+    found, expected = (function(each, quantity="area") for each in (derive(ds), ds))
+    found, expected = (
+        each.sort_values("parameter", ignore_index=True) for each in (found, expected)
+    )
+    pd.testing.assert_frame_equal(found, expected)
+
+
+@pytest.mark.parametrize(
+    ("function", "derive", "named"),
+    [
+        (sobol_indices, lambda ds: ds.isel(case=ds.block != "A"), "'A', 'B'"),
+        (sobol_indices, lambda ds: ds.isel(case=[]), "'A', 'B'"),
+        (sobol_indices, lambda ds: ds.assign_coords(point=ds.point // 2), "one design"),
+        (rank_correlations, lambda ds: ds.drop_vars("block"), "'block'"),
+        (rank_correlations, lambda ds: ds.isel(case=0), "several of its cases"),
+        (rank_correlations, lambda ds: ds.isel(seed=[]), "several of its cases"),
+    ],
+)
+def test_a_design_that_has_lost_a_part_is_refused(function, derive, named):
+    with pytest.raises(InputError, match=named):
+        function(derive(ishigami(8)), quantity="area")

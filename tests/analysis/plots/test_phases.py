@@ -79,7 +79,7 @@ def test_a_sample_is_a_scatter():
     np.testing.assert_array_equal(diagram.get(0)["x_at"], np.sort(ds.gamma))
 
 
-def test_the_scale_of_bulb_and_taper_is_even_about_zero():
+def test_the_scale_of_a_signed_quantity_is_even_about_zero():
     diagram = lay_out(uneven(), "gamma", "type", quantity="tip_minus_root")
     reach = diagram.cells.value.abs().max()
     assert diagram.limits() == (-reach, reach)
