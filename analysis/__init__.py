@@ -7,6 +7,7 @@ import lazy_loader
 __all__ = [
     "bulb_table",
     "compare_with_study",
+    "infer",
     "measure_images",
     "outline",
     "phase_boundaries",
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from analysis.ensemble.phases import phase_boundaries, phase_table
     from analysis.ensemble.root_tip import root_tip_table
     from analysis.ensemble.sensitivity import sobol_indices
+    from analysis.inference.inferring import infer
     from analysis.plots.phases import phase_diagram
     from analysis.shape.outlines import outline
 else:
@@ -38,6 +40,7 @@ else:
             "ensemble.phases": ["phase_boundaries", "phase_table"],
             "ensemble.root_tip": ["root_tip_table"],
             "ensemble.sensitivity": ["sobol_indices"],
+            "inference.inferring": ["infer"],
             "plots.phases": ["phase_diagram"],
             "shape.outlines": ["outline"],
         },
