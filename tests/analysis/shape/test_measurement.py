@@ -1,5 +1,6 @@
 """Whole lesions, from their cells to what is stored."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -189,3 +190,20 @@ def test_the_manual_lists_every_setting_and_descriptor():
         assert f"| `{name}` | {field.default:g} | {units} | {field.description} |" in page
     for variable in DESCRIPTORS:
         assert " ".join(f"| `{variable.name}` | {variable.units} |".split()) in page
+
+
+def test_a_damaged_cache_of_the_image_kernels_costs_only_a_compilation(tmp_path):
+    code = (
+        "import numpy as np; from analysis.shape.thinning import _peel, thin;"
+        "print(thin(np.ones((3, 9), bool)).sum(), len(_peel.stats.cache_hits))"
+    )
+
+    def pixels_and_hits():
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        return subprocess.check_output([sys.executable, "-c", code], env=environment).split()
+
+    pixels, _ = pixels_and_hits()
+    (index,) = tmp_path.rglob("*.nbi")
+    index.write_bytes(b"")
+    assert pixels_and_hits() == [pixels, b"0"]
+    assert pixels_and_hits() == [pixels, b"1"]
