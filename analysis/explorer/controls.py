@@ -20,8 +20,8 @@ class Controls:
         self._session, self._showing = session, False
         self._heading = look.text("study", styles={"flex": "1 1 220px", "min-width": "0"})
         self._sweep = self._menu("Sweep", 140, self._choose_sweep)
-        self._x = self._menu("Horizontal", 110, partial(self._choose_axis, "x", "y"))
-        self._y = self._menu("Vertical", 110, partial(self._choose_axis, "y", "x"))
+        self._x = self._menu("Horizontal", 150, partial(self._choose_axis, "x", "y"))
+        self._y = self._menu("Vertical", 150, partial(self._choose_axis, "y", "x"))
         self._quantity = self._menu("Quantity", 200, lambda name: session.change(quantity=name))
         self._selectors: dict[str, pn.widgets.Select] = {}
         self._shown: object = None

@@ -13,7 +13,7 @@ from analysis.plots.closeup import Closeup
 
 _STOPS = {
     "radius": "reached the stop radius",
-    "max_steps": "ran to its last step",
+    "max_steps": "reached max_steps",
     "arrested": "stopped growing",
 }
 

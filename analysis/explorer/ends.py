@@ -69,7 +69,7 @@ class Ends:
             for column, value in zip(data.values(), row, strict=True):
                 column.append(value)
         self._source.data = data
-        self._across.start = max((x.max() for x in data["distance"]), default=1)
+        self._across.start = max((x.max() for x in data["distance"]), default=100)
         self._up.end = max([1.5, *(1.1 * y.max() for y in data["width"])])
 
 

@@ -33,7 +33,9 @@ def branch_ends(sweep: ArrangedSweep) -> Iterator[Block]:
     table = controlled_table(sweep.grid)
     keys = leading_columns(table, "n_branches").assign(C=np.where(table["limbal"], "> 0", "0"))
     tested = table[table["n_branches"] > 0]
-    if groups := groups_of(sweep, tested.iloc[spread(len(tested), _MOST_PANELS)]):
+    # A grid repeats its untreated runs, as a group for each treatment_start.
+    unlike = tested.drop_duplicates(["type", "limbal", "n_branches", "run_mean", "swelling"])
+    if groups := groups_of(sweep, unlike.iloc[spread(len(unlike), _MOST_PANELS)]):
         cut = some_of(len(groups), len(tested), "groups that have branches")
         if shafted := [group for group in groups if group.row.swelling_runs]:
             plot = _end_widths(shafted, end_widths(sweep.grid))
@@ -113,11 +115,11 @@ def _paper_test(table: pd.DataFrame, keys: pd.DataFrame) -> Table:
         "test": table["test"],
         "power": table["power"],
         "runs": table["n_runs"],
-        **estimates(table, "tip − root (px)", "run_mean", "run_low", "run_high"),
-        "p (runs)": _p_values(table["run_p"]),
-        "p (Holm)": _p_values(table["run_p_holm"]),
+        **estimates(table, "tip\xa0−\xa0root (px)", "run_mean", "run_low", "run_high"),
         "roughness alone (px)": table["roughness"],
         "bulb test": table["verdict"],
+        "p (runs)": _p_values(table["run_p"]),
+        "p (Holm)": _p_values(table["run_p_holm"]),
     }
     caption = (
         "Up to power, the paper's one-sided test, which takes each branch as independent and "

@@ -116,7 +116,10 @@ def _lay_out(sweep: ArrangedSweep, rows: list[Row]) -> tuple[Sheet, list[tuple[i
     columns = max(len(row.cells) for row in rows)
     left = max((LETTER * len(line) + 0.12 for row in rows for line in row.label), default=0.0)
     pitch = min((WIDTH - left) / columns, _LARGEST if columns * len(rows) > 1 else _ALONE)
-    is_headed = aligned and columns > _LABELLED_COLUMNS
+    widest = LETTER * max((len(line) for row in labels for each in row for line in each), default=0)
+    is_crowded = widest > pitch and len(rows[0].names) == 1
+    is_headed = aligned and (columns > _LABELLED_COLUMNS or is_crowded)
+    size = 9 if is_headed or widest <= pitch else 9 * pitch / widest
     if is_headed:
         labels = [[[sweep.value_text(rows[0].names[0], cell)] for cell in rows[0].cells]]
     heads = [LINE * max(map(len, each)) + 0.1 for each in (labels[:1] if aligned else labels)]
@@ -135,7 +138,9 @@ def _lay_out(sweep: ArrangedSweep, rows: list[Row]) -> tuple[Sheet, list[tuple[i
             square = Square(left + column * pitch, top, pitch - _GAP)
             squares.append((cell, square))
             if head:
-                sheet.lines(square.middle, top - head / 2 + 0.01, labels[index][column], "center")
+                sheet.lines(
+                    square.middle, top - head / 2 + 0.01, labels[index][column], "center", size=size
+                )
         top += pitch
     return sheet, squares
 

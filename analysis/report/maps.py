@@ -115,7 +115,8 @@ def _class_caption(sizes: pd.Series, scattered: bool, bounded: bool) -> str:
 
 def _height(diagram: Diagram, row: float, most: float) -> float:
     assert diagram.y is not None
-    return float(np.clip(row * len(diagram.y.values), most / 2.4, most))
+    least = max(most / 2.4, LETTER * len(diagram.y.name))
+    return float(np.clip(row * len(diagram.y.values), least, most))
 
 
 def _category_labels(sweep: ArrangedSweep, axis: Axis) -> list[str]:

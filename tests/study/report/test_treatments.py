@@ -46,7 +46,7 @@ def test_the_report_keeps_twins_apart_and_says_so(treated):
     assert any("are twins" in key for key in blocks)
     table = blocks["table root-tip"].data
     assert table.n_planned.tolist() == [2] * 4
-    tested = table[table.n_branches > 0]
+    tested = table[table.n_branches > 0].drop_duplicates("run_mean")
     for panel, row in zip(blocks["plot root-tip"].figure.axes, tested.itertuples(), strict=True):
         assert f"gamma_factor = {row.gamma_factor:g}" in panel.get_title("left")
         assert len(panel.collections[0].get_segments()) == row.n_branches
