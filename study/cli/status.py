@@ -47,10 +47,10 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
     for each in found.get("damaged", []):
         yield f"Damaged: run {each['run']} ({each['parameters']}): {', '.join(each['variables'])}"
     for note in found.get("repairs", []):
-        yield f"Damaged: {note}"
+        yield f"Damaged: {note.replace(' was ', ' would be ') if found['read_only'] else note}"
     if found.get("read_only") and (found["damaged"] or found["repairs"]):
         yield (
-            "The store cannot be written, so it is left as it was: the counts and repairs above "
+            "The store cannot be written, so it is left as it was: the counts above "
             "are what `keratitis status --verify` makes of a copy that can."
         )
     elif found.get("damaged"):

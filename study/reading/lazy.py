@@ -52,14 +52,15 @@ class _ByRun:
         numbers = np.asarray(self._numbers[index[:split]])
         within = index[split:]
         shape = np.broadcast_to(0, self.shape[split:])[within].shape
-        values = np.full((numbers.size, *shape), np.nan, self.dtype)
-        held = np.flatnonzero(numbers >= 0)
-        runs = numbers.ravel()[held]
+        runs = numbers.ravel()
         if self._branch_nodes is not None:
-            values[held] = self._origin.profiles(runs, self._branch_nodes[runs])[:, *within]
+            # A profile of no nodes is all NaN, and nothing is read for it.
+            nodes = np.where(runs[:, None] < 0, 0, self._branch_nodes[runs])
+            values = self._origin.profiles(runs, nodes)[:, *within]
         else:
-            for row, run in zip(held, runs.tolist(), strict=True):
-                values[row] = self._origin.read(self._variable.name, run)[within]
+            values = np.full((numbers.size, *shape), np.nan, self.dtype)
+            for row in np.flatnonzero(runs >= 0):
+                values[row] = self._origin.read(self._variable.name, int(runs[row]))[within]
             if schema.is_masked(self._variable):
                 values[values < 0] = np.nan
         return values.reshape(numbers.shape + shape)

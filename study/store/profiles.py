@@ -7,37 +7,46 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from study.store import schema
 from study.store.arrays import Arrays, damage
-from study.store.schema import PROFILE
+from study.store.schema import NODE_CHUNK, PROFILE, PROFILE_CHUNK
 
 
 def read_profiles(
     arrays: Arrays, runs: NDArray[np.int64], branch_nodes: NDArray[Any]
 ) -> NDArray[np.float64]:
     """The runs' profiles as (run, branch, node). Their known lengths expose a lost chunk."""
-    found = np.empty((len(runs), *arrays.metadata[PROFILE.name]["shape"][1:]))
-    blocks, offsets = divmod(runs, schema.PROFILE_CHUNK)
+    found = np.full((len(runs), *arrays.metadata[PROFILE.name]["shape"][1:]), np.nan)
+    unseen = np.maximum(branch_nodes, 0)
+    blocks, offsets = divmod(runs, PROFILE_CHUNK)
     for block in np.unique(blocks).tolist():
-        found[blocks == block] = _read_block(arrays, block)[offsets[blocks == block]]
-    wrong = (np.isfinite(found).sum(axis=2) != np.maximum(branch_nodes, 0)).any(axis=1)
-    if wrong.any():
+        rows = np.flatnonzero(blocks == block)
+        for part in range(-(-unseen[rows].max() // NODE_CHUNK)):
+            rows = rows[unseen[rows].any(axis=1)]
+            if (chunk := arrays.read_chunk(PROFILE.name, block * PROFILE_CHUNK, part)) is not None:
+                values = found[rows, :, _nodes(part)] = chunk[offsets[rows]]
+                unseen[rows] -= np.count_nonzero(np.isfinite(values), axis=2)
+    if (wrong := unseen.any(axis=1)).any():
         raise damage(arrays.location, f"the profile of run {runs[wrong][0]} is missing")
     return found
 
 
 def write_profiles(arrays: Arrays, profiles: Mapping[int, NDArray[np.float64]]) -> None:
     """Stores each run's (branch, node) array beside those that its chunks hold already."""
-    grouped = groupby(sorted(profiles), lambda run: run // schema.PROFILE_CHUNK)
+    grouped = groupby(sorted(profiles), lambda run: run // PROFILE_CHUNK)
     by_block = {block: list(runs) for block, runs in grouped}
 
     def write(block: int) -> None:
-        values = _read_block(arrays, block)
+        first, before = block * PROFILE_CHUNK, read_block(arrays, block)
+        values = before.copy()
         for run in by_block[block]:
-            row = values[run % schema.PROFILE_CHUNK]
-            row[:] = np.nan
-            row[:, : profiles[run].shape[1]] = profiles[run]
-        arrays.write(PROFILE.name, _rows(block), values, sparse=True)
+            values[run - first] = np.nan
+            values[run - first, :, : profiles[run].shape[1]] = profiles[run]
+        for part in range(values.shape[2] // NODE_CHUNK):
+            chunk = values[..., _nodes(part)]
+            if not np.isnan(chunk).all():
+                arrays.write_chunk(PROFILE.name, first, chunk, part)
+            elif not np.isnan(before[..., _nodes(part)]).all():
+                arrays.location.remove(arrays.key(PROFILE.name, first, part))
 
     arrays.location.each(write, by_block)
 
@@ -49,9 +58,14 @@ def remove_profiles(arrays: Arrays, block: int) -> None:
             arrays.location.remove(f"{PROFILE.name}/{name}")
 
 
-def _rows(block: int) -> slice:
-    return slice(block * schema.PROFILE_CHUNK, (block + 1) * schema.PROFILE_CHUNK)
+def read_block(arrays: Arrays, block: int) -> NDArray[np.float64]:
+    """All that the chunks of one block of runs hold."""
+    values = np.full((PROFILE_CHUNK, *arrays.metadata[PROFILE.name]["shape"][1:]), np.nan)
+    for part in range(values.shape[2] // NODE_CHUNK):
+        if (chunk := arrays.read_chunk(PROFILE.name, block * PROFILE_CHUNK, part)) is not None:
+            values[..., _nodes(part)] = chunk
+    return values
 
 
-def _read_block(arrays: Arrays, block: int) -> NDArray[np.float64]:
-    return arrays.read(PROFILE.name, _rows(block), sparse=True)
+def _nodes(part: int) -> slice:
+    return slice(part * NODE_CHUNK, (part + 1) * NODE_CHUNK)

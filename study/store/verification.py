@@ -18,7 +18,7 @@ from study.store.embeddings import discard_damaged
 from study.store.files import Draft, Location
 from study.store.header import ROOT, SPARE, Header, publish, read_header
 from study.store.lock import Lock
-from study.store.profiles import read_profiles, remove_profiles
+from study.store.profiles import read_block, read_profiles, remove_profiles
 from study.store.snapshot import Snapshot, blocks, open_arrays, vouched_for
 from study.store.writer import write_coordinate
 
@@ -106,10 +106,10 @@ class _Check:
         for rows in blocks(self._header.runs):
             for name in filter(arrays.metadata.__contains__, FIELDS):
                 main, copy = (_read(each, name, rows) for each in (arrays, spare))
-                if main is None and copy is None:
-                    raise _beyond_repair(arrays.location, f"a chunk of {name}")
                 if main is None or copy is None:
                     broken, good = (arrays, copy) if main is None else (spare, main)
+                    if good is None:
+                        raise _beyond_repair(arrays.location, f"a chunk of {name}")
                     broken.write(name, rows, good)
                     self._findings.notes.append(f"a chunk of {name} was restored from its twin")
         known = self._header.coordinates() | {"run": np.arange(self._header.runs)}
@@ -170,7 +170,7 @@ class _Check:
         for block, rows in enumerate(blocks(self._header.runs, schema.PROFILE_CHUNK)):
             runs = rows.start + np.flatnonzero(done[rows])
             try:
-                self._arrays.read(schema.PROFILE.name, rows, sparse=True)
+                read_block(self._arrays, block)
                 read_profiles(self._arrays, runs, branch_nodes[runs])
             except DamageError:
                 self._mark(runs[(branch_nodes[runs] > 0).any(axis=1)], schema.PROFILE.name)

@@ -51,10 +51,8 @@ def refuse_conflict(location: Location, stored: Header, wanted: Header) -> None:
 def write_coordinate(arrays: Arrays, name: str, values: NDArray[Any]) -> None:
     """An index is written in full chunks, which stay right whatever its length becomes."""
     if name in (each.name for each in schema.INDICES):
-        for first in range(0, len(values), schema.INDEX_CHUNK):
-            arrays.write_chunk(name, first, np.arange(first, first + schema.INDEX_CHUNK))
-    else:
-        arrays.write(name, slice(None), values)
+        values = np.arange(len(values) + -len(values) % schema.INDEX_CHUNK)
+    arrays.write(name, slice(None), values)
 
 
 @contextmanager
