@@ -1,0 +1,172 @@
+"""Inference from a real store, on lesions that it has not seen."""
+
+import io
+import re
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from PIL import Image
+
+import analysis
+import sims
+import study
+from analysis.inference.features import FEATURES
+from analysis.inference.reference import Reference
+from tests.drawings import DX, lesion_image, other_shapes
+from tests.studies import chunk_files
+
+MAGNIFICATION = 2
+SCALE = DX / MAGNIFICATION
+GAMMAS = np.geomspace(0.8, 2.6, 12)
+FIXED = {"type": "E", "size": 128, "max_steps": 500}
+SWEEPS = {
+    "sample": {
+        "gamma": {"low": 0.6, "high": 3.0, "scale": "log"},
+        "stop_radius": {"low": 0.25, "high": 0.45},
+        "sample": {"method": "sobol", "points": 200},
+    },
+    # Type A stands in two cells, and the limbal runs are the larger.
+    "grid": {
+        "type": ["A", "E"],
+        "n": [2, 10],
+        "seed": {"count": 6},
+        "cases": [
+            {"gamma": 1.0, "stop_radius": 0.15},
+            {"gamma": 1.5, "C": 0.001, "stop_radius": 0.4, "max_steps": 400},
+        ],
+    },
+}
+
+
+@pytest.fixture(scope="module")
+def store(client, tmp_path_factory):
+    path = tmp_path_factory.mktemp("inference") / "small.zarr"
+    spec = {"name": "small", "parameters": FIXED, "sweeps": SWEEPS, "output": {"frames": 0}}
+    study.run(spec, path, client, progress=False)
+    return path
+
+
+@pytest.fixture(scope="module")
+def images(tmp_path_factory):
+    """Folders of fresh lesions, in the order of `GAMMAS`, and of other shapes."""
+    folder = tmp_path_factory.mktemp("images")
+    masks = {f"shapes/{name}": mask for name, mask in other_shapes(80).items()}
+    for k, gamma in enumerate(GAMMAS):
+        parameters = sims.Parameters(**FIXED, gamma=gamma, stop_radius=0.35, seed=99)
+        cells = sims.simulate(parameters).infections[:2]
+        way = ("cells", "discs")[k % 2]
+        masks[f"lesions/{k:02}"] = lesion_image(*cells, way, 31 * k, MAGNIFICATION)
+    masks["cut"] = masks["lesions/03"][40:]
+    for name, mask in masks.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        Image.fromarray(mask).save(folder / f"{name}.png")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def inferred(store, images):
+    paths = [images / name for name in ("lesions", "shapes", "cut.png", "absent.png")]
+    return analysis.infer(paths, study.open_study(store, sweep="sample"), scale=SCALE)
+
+
+def rows_of(inferred, part):
+    table = inferred.table
+    return table[table.image.str.contains(part) & (table.parameter != "stop_radius")]
+
+
+def test_fresh_lesions_fit_and_give_their_gamma(inferred):
+    found = rows_of(inferred, "lesions")
+    assert found.fits.all()
+    assert ((found.low <= GAMMAS) & (found.high >= GAMMAS)).sum() >= 9
+    assert np.square(np.log(found["median"] / GAMMAS)).mean() < 0.25 * np.log(GAMMAS).var()
+    assert found.iloc[0][["prior_low", "prior_high"]].tolist() == pytest.approx([0.65, 2.77], 0.02)
+
+
+def test_other_shapes_get_a_reason_and_no_answer(inferred):
+    found = rows_of(inferred, "shapes")
+    assert len(found) == 8
+    assert (found.fit_p < 0.01).all()
+    assert found[["median", "low", "high"]].isna().all(axis=None)
+    assert found.notes.str.contains(f"does not make this shape.*(?:{'|'.join(FEATURES)}) is").all()
+    assert not inferred.draws.weight.sel(image=list(found.image)).any()
+
+
+def test_a_cut_lesion_and_a_bad_file_are_named(inferred):
+    (cut,) = rows_of(inferred, "cut.png").itertuples()
+    assert cut.cut
+    assert "cut by the picture's edge" in cut.notes
+    assert not rows_of(inferred, "lesions").cut.any()
+    assert "cannot be opened" in rows_of(inferred, "absent").error.item()
+
+
+def test_the_draws_give_the_table(inferred):
+    found = rows_of(inferred, "lesions")
+    draws = inferred.draws.sel(image=list(found.image))
+    np.testing.assert_allclose(draws.weight.sum("draw"), 1)
+    medians = draws.gamma.weighted(draws.weight).quantile(0.5, "draw")
+    np.testing.assert_allclose(medians, found["median"], rtol=0.02)
+
+
+def test_nothing_of_time_or_the_focus_counts(store, images, inferred):
+    ds = study.open_study(store, sweep="sample")[list(FEATURES)]
+    alone = analysis.infer(images / "lesions" / "00.png", ds, scale=SCALE).table
+    pd.testing.assert_frame_equal(alone.iloc[:, :-2], inferred.table.iloc[:2, :-2])
+
+
+def test_a_store_from_before_some_features_has_them_measured(store):
+    ds = study.open_study(store, sweep="grid")
+    old = Reference(ds.assign(solidity=ds.solidity * np.nan))
+    assert len(old) == 36
+    pd.testing.assert_frame_equal(old.features, Reference(ds).features, rtol=0.2, check_dtype=False)
+    assert "`keratitis run`" in old.notes[0]
+
+
+def test_the_command_and_its_page(cli, store, images, tmp_path, page):
+    odd = shutil.copy(images / "lesions" / "06.png", tmp_path / "=<b>x.png")
+    before = chunk_files(store, "*", "area", "done")
+    status, out, err = cli(
+        *("infer", odd.name, images / "shapes" / "star.png", "absent.png", "--study", store),
+        *("--sweep", "grid", "--scale", SCALE, "--csv", "-o", "seen.html"),
+    )
+    assert status == 1
+    assert "absent.png: not measured" in err
+    assert chunk_files(store, "*", "area", "done") == before
+    table = pd.read_csv(io.StringIO(out))
+    assert list(table)[:6] == ["image", "fit_p", "parameter", "median", "low", "high"]
+    found = table[table.image == "'=<b>x.png"].set_index("parameter")
+    assert found.probability[["type=A", "type=E"]].sum() == pytest.approx(1)
+    # Every run of its size is limbal, which is no evidence.
+    assert found.probability["limbal"] == found.prior_probability["limbal"]
+    assert "cannot tell the limbus from size" in found.notes["limbal"]
+
+    page.goto((tmp_path / "seen.html").as_uri())
+    assert page.locator("h2").all_inner_texts() == [odd.name, "star.png", "absent.png", "Checks"]
+    fitting, star = page.locator("section").all()[:2]
+    assert fitting.locator("figure").count() == 2
+    assert star.locator("figure").count() == 1
+    assert "does not make this shape" in star.inner_text()
+    words = page.inner_text("body").replace("keratitis-study", "")
+    assert not re.search("(?i)keratitis|herpe|zoster|hsv|vzv", words)
+
+
+def test_without_an_image_it_prints_the_checks(cli, store):
+    status, out, _ = cli("infer", "--study", store, "--sweep", "grid")
+    assert status == 0
+    assert re.search(r"(?s)coverage.*gamma.*taken for", out)
+    assert not list(store.parent.glob("*.html"))
+
+
+@pytest.mark.parametrize(
+    ("words", "cure"),
+    [
+        (["x.png", "--sweep", "grid"], "give --scale"),
+        (["x.png", "--sweep", "grid", "--scale", "0"], "above 0"),
+        ([], "--sweep. It has: sample, grid"),
+    ],
+)
+def test_bad_options_are_refused(cli, store, words, cure):
+    status, out, err = cli("infer", *words, "--study", store)
+    assert (status, out) == (2, "")
+    assert cure in err
