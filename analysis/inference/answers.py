@@ -1,5 +1,6 @@
 """What a reference says of each lesion in an image."""
 
+import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -127,7 +128,7 @@ class Examiner:
         if lesion.cut:
             yield "the lesion is cut by the picture's edge, and every simulated one is whole"
         pieces = cv2.connectedComponents(mask.view(np.uint8))[0] - 1
-        if pieces > 1:
+        if pieces > max(len(json.loads(foci)) for foci in runs["foci"].unique()):
             yield f"its {pieces} pieces were taken as one lesion; --at picks one of them"
         if (cells := self._scale / runs["dx"].iloc[0]) > _COARSE:
             yield f"a pixel is {cells:.1f} cells wide, which hides thin branches and roughness"

@@ -17,6 +17,7 @@ FEATURES = (
 MAY_BE_MISSING = ("perimeter_area", "box_dimension", "branch_width")
 # Standard deviations between ways of drawing one lesion: of its edge in px, and of log roughness.
 _EDGE, _SMOOTHING = 0.35, 0.12
+_TURNING = 0.03  # and of every evened feature, as the lesion is turned among the pixels
 
 
 def measure_features(mask: Mask, pixel_size: float, settings: Settings) -> dict[str, float]:
@@ -28,7 +29,7 @@ def measure_features(mask: Mask, pixel_size: float, settings: Settings) -> dict[
 
 
 def as_if_redrawn(features: pd.DataFrame, pixel_size: float) -> pd.DataFrame:
-    """The features with the errors that an image's have, so that none of them is relied on.
+    """The evened features, with such errors as an image's have.
 
     An image's edge lies a little farther out or in all round, and is a little smoother or rougher.
     """
@@ -44,7 +45,8 @@ def as_if_redrawn(features: pd.DataFrame, pixel_size: float) -> pd.DataFrame:
         "body_radius": np.exp(outward / features["body_radius"]),
         "outline_roughness": np.exp(smoothing),
     }
-    return features * pd.DataFrame({name: factors.get(name, 1.0) for name in features})
+    redrawn = features * pd.DataFrame({name: factors.get(name, 1.0) for name in features})
+    return evened(redrawn, pixel_size) + random.normal(0, _TURNING, features.shape)
 
 
 def evened(features: pd.DataFrame, pixel_size: float) -> pd.DataFrame:

@@ -18,14 +18,12 @@ from sklearn.model_selection import GroupKFold, cross_val_predict
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from analysis.inference.features import as_if_redrawn, evened
 from analysis.inference.reference import Reference
 from analysis.inference.unknowns import Draws, Floats
 
 _LANDMARKS = 300
 _PENALTIES = np.logspace(-4, 1, 6)
 _TREES, _LEAF = 150, 5
-_JITTER = 0.03  # what turning a lesion among the pixels does to each evened feature
 
 
 class Posterior:
@@ -34,9 +32,7 @@ class Posterior:
     def __init__(self, reference: Reference, known: NDArray[np.bool_] | None = None) -> None:
         self._reference = reference
         self._rows = rows = np.arange(len(reference)) if known is None else np.flatnonzero(known)
-        redrawn = as_if_redrawn(reference.features, reference.pixel_size)
-        points = evened(redrawn, reference.pixel_size).to_numpy()[rows]
-        points = points + np.random.default_rng(1).normal(0, _JITTER, points.shape)
+        points = reference.redrawn[rows]
         unknowns = (*reference.numbers, *reference.choices)
         targets = np.hstack([unknown.targets for unknown in unknowns])[rows].squeeze()
 

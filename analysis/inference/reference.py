@@ -14,9 +14,15 @@ from analysis.ensemble.groups import codes
 from analysis.ensemble.runs import Cells
 from analysis.ensemble.selections import attribute, lacks
 from analysis.errors import InputError
-from analysis.inference.features import FEATURES, MAY_BE_MISSING, evened, measure_features
+from analysis.inference.features import (
+    FEATURES,
+    MAY_BE_MISSING,
+    as_if_redrawn,
+    evened,
+    measure_features,
+)
 from analysis.inference.limbus import Balance
-from analysis.inference.unknowns import Choice, Draws, Number, find_unknowns
+from analysis.inference.unknowns import Draws, find_unknowns
 from analysis.settings import Settings
 from analysis.shape.canvas import pixel_size
 from analysis.shape.skeleton import Mask
@@ -39,6 +45,7 @@ class Reference:
         runs: Their parameters. One that has no effect on a run is missing.
         features: Those of `FEATURES` that the store has, in mm.
         points: The features, evened.
+        redrawn: Those with the errors of an image, so that nothing finer is relied on.
         numbers: The numeric parameters that vary.
         choices: The others that vary, and whether the limbus secretes.
         noise: A number for each stream of noise, in shuffled order.
@@ -59,8 +66,7 @@ class Reference:
         self.pixel_size = pixel_size(float(self.runs["dx"].iloc[0]))
         self.features = self._features()
         self.points = evened(self.features, self.pixel_size)
-        self.numbers: list[Number]
-        self.choices: list[Choice]
+        self.redrawn = as_if_redrawn(self.features, self.pixel_size).to_numpy()
         self.numbers, self.choices = find_unknowns(self.runs, ds)
         if not self.numbers and not self.choices:
             raise InputError(
@@ -111,6 +117,11 @@ class Reference:
         if len(done) < len(first):
             self.notes.append(
                 f"{len(done):,} of {len(first):,} runs are done, and the prior is those alone"
+            )
+        if len(done) < 100:
+            self.notes.append(
+                f"with {len(done)} runs the answers are rough, and fit_p is never below "
+                f"{1 / (len(done) + 1):.2g}; a shape that gets that value does not fit"
             )
         if len(done) > MOST_RUNS:
             self.notes.append(f"{MOST_RUNS:,} of {len(done):,} runs were picked at random")

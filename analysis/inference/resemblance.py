@@ -27,12 +27,13 @@ class Resemblance:
         # Whitened, a lesion also stands out by a combination of features that are common singly.
         variances, axes = np.linalg.eigh(np.cov((points / self._spread).T))
         self._whitening = axes / np.sqrt(variances + _LEAST_VARIANCE) / self._spread[:, None]
-        white = points @ self._whitening
+        white, redrawn = points @ self._whitening, reference.redrawn @ self._whitening
         self._search = NearestNeighbors(n_neighbors=_COMPARED).fit(white)
         self._usual = np.empty(len(white))
         for held in reference.folds():
             search = NearestNeighbors(n_neighbors=min(_NEIGHBOURS, np.count_nonzero(~held)))
-            self._usual[held] = search.fit(white[~held]).kneighbors(white[held])[0].mean(axis=1)
+            distances, _ = search.fit(white[~held]).kneighbors(redrawn[held])
+            self._usual[held] = distances.mean(axis=1)
 
     def nearest(self, point: Floats) -> tuple[float, NDArray[np.intp]]:
         """`fit_p` of a lesion's evened features, and the rows of its nearest runs in order."""

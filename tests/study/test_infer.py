@@ -15,7 +15,6 @@ import study
 from analysis.inference.features import FEATURES
 from analysis.inference.reference import Reference
 from tests.drawings import DX, lesion_image, other_shapes
-from tests.studies import chunk_files
 
 MAGNIFICATION = 2
 SCALE = DX / MAGNIFICATION
@@ -71,6 +70,10 @@ def inferred(store, images):
     return analysis.infer(paths, study.open_study(store, sweep="sample"), scale=SCALE)
 
 
+def written(store):
+    return {path: path.stat().st_mtime_ns for path in store.rglob("*")}
+
+
 def rows_of(inferred, part):
     table = inferred.table
     return table[table.image.str.contains(part) & (table.parameter != "stop_radius")]
@@ -105,7 +108,7 @@ def test_the_draws_give_the_table(inferred):
     found = rows_of(inferred, "lesions")
     draws = inferred.draws.sel(image=list(found.image))
     np.testing.assert_allclose(draws.weight.sum("draw"), 1)
-    medians = draws.gamma.weighted(draws.weight).quantile(0.5, "draw")
+    medians = draws.gamma.weighted(draws.weight).quantile(0.5, dim="draw")
     np.testing.assert_allclose(medians, found["median"], rtol=0.02)
 
 
@@ -120,19 +123,19 @@ def test_a_store_from_before_some_features_has_them_measured(store):
     old = Reference(ds.assign(solidity=ds.solidity * np.nan))
     assert len(old) == 36
     pd.testing.assert_frame_equal(old.features, Reference(ds).features, rtol=0.2, check_dtype=False)
-    assert "`keratitis run`" in old.notes[0]
+    assert "`keratitis run`" in old.notes[-1]
 
 
 def test_the_command_and_its_page(cli, store, images, tmp_path, page):
     odd = shutil.copy(images / "lesions" / "06.png", tmp_path / "=<b>x.png")
-    before = chunk_files(store, "*", "area", "done")
+    before = written(store)
     status, out, err = cli(
         *("infer", odd.name, images / "shapes" / "star.png", "absent.png", "--study", store),
         *("--sweep", "grid", "--scale", SCALE, "--csv", "-o", "seen.html"),
     )
     assert status == 1
     assert "absent.png: not measured" in err
-    assert chunk_files(store, "*", "area", "done") == before
+    assert written(store) == before
     table = pd.read_csv(io.StringIO(out))
     assert list(table)[:6] == ["image", "fit_p", "parameter", "median", "low", "high"]
     found = table[table.image == "'=<b>x.png"].set_index("parameter")

@@ -15,7 +15,7 @@ USUAL = sims.Parameters(type="E", gamma=1).model_dump() | {
     "foci": "[[500, 500]]",
     "treatment_stop": np.inf,
 }
-BOUNDED = {"solidity": 0.1, "elongation": 8.0}
+TYPICAL = {"tips": 10, "solidity": 0.1, "elongation": 8.0}
 
 
 @pytest.fixture
@@ -28,11 +28,12 @@ def table(parameters, features=(), noise=0.1):
     count = len(next(iter(parameters.values())))
     errors = np.random.default_rng(1).normal(0, noise, (len(FEATURES), count))
     values = {
-        name: ("run", BOUNDED.get(name, 1) * np.exp(dict(features).get(name, 0) + error))
+        name: ("run", TYPICAL.get(name, 1) * np.exp(dict(features).get(name, 0) + error))
         for name, error in zip(FEATURES, errors, strict=True)
     }
+    values["tips"] = ("run", values["tips"][1].round())
     varied = {"seed": np.arange(count)} | parameters
-    coordinates = USUAL | {name: ("run", np.asarray(column)) for name, column in varied.items()}
+    coordinates = USUAL | {name: ("run", varied[name], {"role": "parameter"}) for name in varied}
     return xr.Dataset(values, coordinates | {"run": np.arange(count)}, {"analysis": "{}"})
 
 
