@@ -39,7 +39,7 @@ def infer(
         output: The HTML page to write. By default the store's name with .inference.html.
         no_page: Write no page.
     """
-    import analysis
+    from analysis.inference import inferring
     from analysis.tables import to_csv
     from study.reading.opening import open_sweeps
 
@@ -49,7 +49,7 @@ def infer(
     if len(sweeps) != 1:
         raise InputError(f"{study}: choose the prior with --sweep. It has: {', '.join(sweeps)}")
     page = None if no_page or not (images or output) else _page_path(study, output)
-    result = analysis.infer(images, *sweeps.values(), scale=scale, **vars(hints))
+    result = inferring.infer(images, *sweeps.values(), scale=scale, **vars(hints))
 
     failed = result.table["error"].notna()
     for row in (
