@@ -103,7 +103,7 @@ class Examiner:
         points = evened(features, reference.pixel_size).to_numpy()
         fit_p, nearest = self._resemblance.nearest(points[0])
         comparison = self._resemblance.compare(points[0], features.iloc[0], nearest)
-        notes = [*outline.notes, *self._doubts(lesion, mask)]
+        notes = [*outline.picture.notes, *outline.segmentation.notes, *self._doubts(lesion, mask)]
 
         size, misfit, size_tells = reference.sizes(features), None, False
         if self._resemblance.fits(fit_p):
