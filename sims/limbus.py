@@ -11,42 +11,24 @@ from sims.medium import Floats, Medium
 from sims.parameters import Parameters
 from sims.waves import waves
 
-BLOCK = 256  # steps
-
-
-def profiles(p: Parameters, block: int) -> Floats:
-    """f after each number of updates from block·BLOCK on, as (BLOCK, size)."""
-    return _profiles(Medium.of(p), p.dt * p.Dw / p.dx**2, block)
-
 
 def profile(p: Parameters, step: int) -> Floats:
     """f after `step` updates."""
-    update = _update(Medium.of(p), p.dt * p.Dw / p.dx**2)
-    return _along_axis(np.linalg.matrix_power(update, step)[:, 0, 2], p.size)
+    retention, Gw = factors(p)
+    update = np.zeros((len(Gw), 3, 3))  # for each wave, it takes (v, w, 1) one step on
+    update[:, 0, 0], update[:, 2, 2] = retention, 1
+    update[:, :2, 1], update[:, :2, 2] = Gw[:, None], p.dt * Gw[:, None]
+    return np.asarray(shapes(p.size) @ np.linalg.matrix_power(update, step)[:, 0, 2])
+
+
+def factors(p: Parameters) -> tuple[Floats, Floats]:
+    """What an update leaves of each wave of v, and of w."""
+    eigenvalue = waves(p.size, 32).eigenvalues
+    return Medium.of(p).retention(eigenvalue), 1 / (1 + p.dt * p.Dw / p.dx**2 * eigenvalue)
 
 
 @cached
-def _profiles(medium: Medium, rw: float, block: int) -> Floats:
-    update = _update(medium, rw)
-    state = np.linalg.matrix_power(update, block * BLOCK)[:, :, 2:]
-    while state.shape[2] < BLOCK:
-        state = np.concatenate([state, update @ state], axis=2)
-        update = update @ update
-    return _along_axis(state[:, 0].T, medium.size)
-
-
-def _update(medium: Medium, rw: float) -> Floats:
-    """For each wave, the matrix that takes (v, w, 1) one step on."""
-    eigenvalue = waves(medium.size, 32).eigenvalues
-    Gw = 1 / (1 + rw * eigenvalue)
-    update = np.zeros((len(eigenvalue), 3, 3))
-    update[:, 0, 0] = medium.retention(eigenvalue)
-    update[:, :2, 1] = Gw[:, None]
-    update[:, :2, 2] = medium.dt * Gw[:, None]
-    update[:, 2, 2] = 1
-    return update
-
-
-def _along_axis(response: Floats, size: int) -> Floats:
+def shapes(size: int) -> Floats:
+    """(cell, wave): what each wave adds to f, from the first cell and the last."""
     kernel = waves(size, 32).profiles
-    return response @ (kernel + np.roll(kernel, -1, axis=0)).T  # from the first cell and the last
+    return kernel + np.roll(kernel, -1, axis=0)

@@ -7,21 +7,25 @@ from typing import Any
 
 from numba.extending import register_jitable
 
+from sims.event.rim import Rim
+from sims.event.sums import Sums
 from sims.event.tissue import Tissue
 
-
-@register_jitable
-def stamping(events: int, modes: int) -> float:
-    """Adding events to the sums."""
-    return events * (250 + modes / 20)
+# For each mode of a row, in the strips:
+ROW, EVENT, READING = 0.5, 0.2, 0.06
 
 
 @register_jitable
-def stepping(tissue: Tissue, steps: int, events: int, readings: float) -> float:
-    """The strips' updates, events and readings."""
-    size = len(tissue.sites)
-    rows = min(size, tissue.span[1] - tissue.span[0] + 100)
-    return size * (0.5 * rows * steps + 0.15 * events + 0.1 * readings)  # type: ignore[no-any-return]
+def stamping(sums: Sums, events: int) -> float:
+    """Adding events to the sums, and reading about as many cells."""
+    return events * (150 * len(sums.steady.levels) + sums.transients.modes.size / 16)
+
+
+@register_jitable
+def stepping(tissue: Tissue, rim: Rim, rates: Any, steps: int, events: int) -> float:
+    """So many steps of the strips, with so many events in all."""
+    readings = (rim.awake.length[0] + rim.asleep.length[0]) * min(rates["drive"], 1)
+    return _updating(tissue, steps, events) + len(tissue.sites) * READING * readings * steps  # type: ignore[no-any-return]
 
 
 @register_jitable
@@ -29,4 +33,11 @@ def catching_up(tissue: Tissue, clock: Any, step: int, memory: int) -> float:
     """Bringing the strips from their `clock` to `step`, and making them if there are none yet."""
     making = 0 if clock["step"] else 5 * tissue.sites.size + 10**6
     missed = tissue.events.length[0] - clock["events"]
-    return making + stepping(tissue, min(step - clock["step"], memory), missed, 0.0)  # type: ignore[no-any-return]
+    return making + _updating(tissue, min(step - clock["step"], memory), missed)  # type: ignore[no-any-return]
+
+
+@register_jitable
+def _updating(tissue: Tissue, steps: int, events: int) -> float:
+    size = len(tissue.sites)
+    rows = min(size, tissue.span[1] - tissue.span[0] + 200)
+    return size * (ROW * rows * steps + EVENT * events)  # type: ignore[no-any-return]

@@ -8,9 +8,8 @@ from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from sims.event.jit import inner
+from sims.event.limbal import Limbus, limbus_of
 from sims.event.lists import Records
-from sims.limbus import BLOCK
-from sims.medium import Floats
 from sims.parameters import Parameters
 from sims.phases import FOREVER, phases_of
 from sims.stopping import stop_lines
@@ -43,13 +42,12 @@ class Course(NamedTuple):
     phases: Records
     a: float  # 1 − delta·dt
     memory: int  # the steps after which v has forgotten its past
-    limbal_weight: float  # dt·beta·C
-    limbus: Floats  # the profiles of the current block of steps
+    limbus: Limbus
     stops: NDArray[np.bool_]  # the stop rule's rows and columns
 
 
 def course_of(p: Parameters, least_memory: int) -> Course:
-    """The course of a run, as yet without the limbus's profiles."""
+    """The course of a run, in which v has at least this much memory."""
     scale, a = p.dt * p.beta, 1 - p.delta * p.dt
     phases = [
         (
@@ -64,14 +62,8 @@ def course_of(p: Parameters, least_memory: int) -> Course:
     memory = math.log(FORGOTTEN) / math.log(max(a, FORGOTTEN)) if a < 1 else FOREVER
     stops = np.zeros(p.size, bool)
     stops[stop_lines(p)] = True
-    return Course(
-        np.array(phases, RATES),
-        a,
-        max(math.ceil(memory), least_memory),
-        scale * p.C,
-        np.empty((0, 0)),
-        stops,
-    )
+    memory = max(math.ceil(memory), least_memory)
+    return Course(np.array(phases, RATES), a, memory, limbus_of(p), stops)
 
 
 @register_jitable
@@ -95,12 +87,3 @@ def tick(clock: Any, course: Course, events: Records, goal: int) -> int:
     while clock["events"] < len(events) and events[clock["events"]]["step"] <= step:
         clock["events"] += 1
     return first  # type: ignore[no-any-return]
-
-
-@inner
-def limbal(course: Course, cell: Any, step: int) -> float:
-    """By how much the limbus lowers the cell's chance in this step, and at least in later ones."""
-    if not course.limbal_weight:
-        return 0.0
-    f, age = course.limbus, (step - 1) % BLOCK
-    return course.limbal_weight * (f[age, cell["row"]] + f[age, cell["column"]])  # type: ignore[no-any-return]

@@ -6,9 +6,10 @@ from sims.event import costs, strips, sums
 from sims.event.course import Course, rates_in
 from sims.event.draws import Noise
 from sims.event.jit import compiled, inner
+from sims.event.limbal import secrete_until
 from sims.event.lists import Records
 from sims.event.rim import Rim, admit, draw_once, rouse
-from sims.event.tissue import Tissue, settle
+from sims.event.tissue import Tissue, last_growth, settle
 from sims.medium import Floats
 
 GROWING, AT_RADIUS, ASLEEP, OUTGROWN, BUSY = range(5)
@@ -40,30 +41,24 @@ def grow_by_sums(
     field's. BUSY leaves the next step half decided, and ASLEEP skips to the end of the phase.
     """
     tissue, rim, noise, course = growth
-    infections, reach = tissue.infections, field.kernels.tables.values.shape[1]
+    reach, clock = field.kernels.tables.values.shape[1], field.clock[0]
     for step in range(start, end + 1):
         if min(tissue.span[1] - tissue.span[0] + 2, len(course.stops) // 2) >= reach:
             return step - 1, OUTGROWN
         if step:
-            rates, known = rates_in(course, step), field.clock[0]["events"]
+            rates, new = rates_in(course, step), tissue.events.length[0] - clock["events"]
             # A phase's alpha acts in its first step, and its gamma in the next.
             if step - rates["start"] <= 2 or (fresh and step == start):
                 rouse(rim)
-            sums.update(
-                field, course, tissue.events.items[: tissue.events.length[0]], rim, step - 1
-            )
+            sums.update(field, course, tissue, rim, step - 1)
             # An infection's last events are those of the next step. With none to come, no cell can
             # wake in this phase.
-            if (
-                not rim.awake.length[0]
-                and infections.items[infections.length[0] - 1]["step"] < step - 1
-            ):
+            if not rim.awake.length[0] and last_growth(tissue) < step - 1:
                 return rates["stop"], ASLEEP
             draw_once(rim, noise, step)
-            new = field.clock[0]["events"] - known
-            readings = (rim.awake.length[0] + rim.asleep.length[0]) * min(rates["drive"], 1)
-            debt[0] = max(debt[0], 0) + costs.stamping(new, field.transients.modes.size)
-            debt[0] -= costs.stepping(tissue, 1, new, readings)
+            secrete_until(course.limbus, step - 1)
+            debt[0] = max(debt[0], 0) + costs.stamping(field, new)
+            debt[0] -= costs.stepping(tissue, rim, rates, 1, new)
             limit = costs.catching_up(tissue, rival[0], step, course.memory)
             left = sums.decide(field, course, tissue, rim, step, limit - debt[0])
             if left < 0:
@@ -86,6 +81,7 @@ def grow_by_strips(
             if step - rates_in(course, step)["start"] == 1 or (fresh and step == start):
                 rouse(rim)
             draw_once(rim, noise, step)
+            secrete_until(course.limbus, step - 1)
             strips.decide(field, course, tissue, rim, step)
         if _spread(growth, step):
             return step, AT_RADIUS

@@ -30,7 +30,7 @@ class Rung(NamedTuple):
     spacing: int
     terms: slice
     profiles: Floats  # (term, offset): H_s
-    stamps: Floats  # (position, term, WIDTH): what the spline blurs into H_s, at the nodes
+    stamps: Floats  # (term, position and node): what the spline blurs into H_s, at the nodes
     norms: Floats  # (term,): the most that a node can sum of its stamps, with S at most 1
     summed: Floats  # (term,): the mesh's error, summed over all offsets
     largest: Floats  # (term,): and at its largest
@@ -113,7 +113,7 @@ def _rung(size: int, width: int, spacing: int, terms: slice) -> Rung:
         spacing,
         terms,
         profiles[:, : min(width, size // 2) + 1].copy(),
-        np.ascontiguousarray(stamps.transpose(1, 0, 2)),
+        stamps.reshape(len(stamps), -1),
         norms**2,
         summed * (2 * np.abs(true).sum(axis=1) + summed),
         largest * (2 * profiles[:, 0] + largest),

@@ -15,7 +15,7 @@ from sims.event.vectors import pointer_to, repeated
 from sims.medium import Floats
 
 LANES = 32
-TRACE = 1e-200  # added to what fades for ever, as subnormal numbers are slow
+TRACE = 1e-100  # added to what fades for ever, as subnormal numbers are slow
 
 
 class _Lanes(types.Type):

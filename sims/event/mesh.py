@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from sims.event.jit import inner
 from sims.event.lists import Records
 from sims.event.stamps import Stamps
-from sims.event.vectors import ORDER, WIDTH, add_row, weigh
+from sims.event.vectors import ORDER, WIDTH, add_products, add_row, weigh
 from sims.medium import Floats
 
 LEVEL = np.dtype(
@@ -17,7 +17,8 @@ LEVEL = np.dtype(
         ("first", "i8"),  # the first node that a cell can read; node j lies at cell j·spacing
         ("nodes", "i8"),  # along one axis
         ("top", "i8"),  # where the level starts in `sums`
-        ("stamps", "i8"),  # and in `stamps`
+        ("factors", "i8"),  # and in `factors`
+        ("passes", "i8"),
         ("unit", "f8"),
     ]
 )
@@ -29,19 +30,22 @@ class Mesh(NamedTuple):
     levels: Records
     sums: NDArray[np.int32]  # levels one above the other, with WIDTH spare columns on either side
     stamps: NDArray[np.int32]
+    factors: NDArray[np.float32]
     splines: Floats
     size: int
 
 
 def blank_mesh(stamps: Stamps, size: int, low: int, high: int) -> Mesh:
     """Meshes that can be read in rows and columns `low` to `high`."""
-    levels, top, position = [], 0, 0
-    for spacing, unit in zip(stamps.spacings, stamps.units, strict=True):
+    levels, top, position = [], 0, -stamps.spacings[0]
+    for spacing, passes, unit in zip(stamps.spacings, stamps.passes, stamps.units, strict=True):
         nodes = high // spacing - low // spacing + ORDER
-        levels.append((spacing, low // spacing - ORDER // 2 + 1, nodes, top, position, unit))
-        top, position = top + nodes, position + spacing**2
+        levels.append(
+            (spacing, low // spacing - ORDER // 2 + 1, nodes, top, position, passes, unit)
+        )
+        top, position = top + nodes, position + passes * spacing
     sums = np.zeros((top, levels[0][2] + 2 * WIDTH), np.int32)
-    return Mesh(np.array(levels, LEVEL), sums, stamps.values, stamps.splines, size)
+    return Mesh(np.array(levels, LEVEL), sums, stamps.values, stamps.factors, stamps.splines, size)
 
 
 @inner
@@ -63,13 +67,19 @@ def stamp(mesh: Mesh, level: Any, row: int, column: int, amount: int) -> None:
             if _misses(level, x):
                 continue
             down, across = -(-y // spacing), -(-x // spacing)
-            position = (down * spacing - y) * spacing + across * spacing - x
-            values = mesh.stamps[level["stamps"] + position]
+            vertical, horizontal = down * spacing - y, across * spacing - x  # its positions
             top = down - WIDTH // 2 - level["first"]
             left = across + WIDTH // 2 - level["first"]
             sums, start = mesh.sums, level["top"] + top
-            for i in range(max(0, -top), min(WIDTH, nodes - top)):
-                add_row(sums, start + i, left, values, i, amount)
+            rows = max(0, -top), min(WIDTH, nodes - top)
+            if level["top"] == 0:
+                values = mesh.stamps[vertical * spacing + horizontal]
+                for i in range(rows[0], rows[1]):
+                    add_row(sums, start + i, left, values, i, amount)
+                continue
+            for number in range(level["passes"]):
+                both = mesh.factors[level["factors"] + number * spacing :]
+                add_products(sums, start, left, both[vertical], both[horizontal], rows, amount)
 
 
 @inner

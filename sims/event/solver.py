@@ -23,8 +23,8 @@ from sims.event.lists import Records, contents
 from sims.event.rim import empty_rim
 from sims.event.strips import empty_strips, margins, on_lattice
 from sims.event.sums import empty_sums
-from sims.event.tissue import healthy_tissue
-from sims.medium import Medium
+from sims.event.tissue import healthy_tissue, last_growth
+from sims.medium import Floats, Medium
 from sims.parameters import Parameters
 from sims.phases import FOREVER
 from sims.secretion import RULES
@@ -33,7 +33,8 @@ from sims.stopping import confines
 # The sums give v as a difference of terms as large as 1/(delta·dt), which blunts their bounds.
 LEAST_LOSS = 1e-4
 FIRST_REACH = 256  # cells; the tables double in reach whenever the lesion outgrows them
-STINT = 32  # steps that the strips take at a time
+BLOCK = 1024  # steps that the sums take at a time; coming back to Python lets Ctrl-C through
+STINT = 32  # and that the strips take
 PATIENCE = 4.0  # the sums are tried again once the strips have cost this many times as much
 
 
@@ -49,7 +50,7 @@ class History(NamedTuple):
 def solve(p: Parameters) -> History:
     """Grow a lesion: by sums over its events, and by strips wherever those are quicker."""
     medium, (low, high) = Medium.of(p), confines(p)
-    tissue, rim = healthy_tissue(p), empty_rim(p.heterogeneity, high - low + 1)
+    tissue, rim = healthy_tissue(p, high - low + 1), empty_rim(p.heterogeneity, high - low + 1)
     foci = sorted(set(p.foci))
     tissue.infections.items[: len(foci)] = [(*focus, 0) for focus in foci]
     tissue.infections.length[0] = len(foci)
@@ -59,13 +60,9 @@ def solve(p: Parameters) -> History:
 
     step, status = -1, GROWING if summing else BUSY
     with open_noise(p) as noise:
+        growth = Growth(tissue, rim, noise, course)
         while step < p.max_steps and status != AT_RADIUS:
-            # Coming back to Python after each block also lets Ctrl-C through.
-            block = max(step, 0) // limbus.BLOCK
-            if p.C:
-                course = course._replace(limbus=limbus.profiles(p, block))
-            growth = Growth(tissue, rim, noise, course)
-            end = min((block + 1) * limbus.BLOCK, p.max_steps)
+            end = min(step + BLOCK, p.max_steps)
             if summing and status != BUSY and not (stepping and stepping.cost):
                 step, status = summing.grow(growth, step + 1, end, stepping)
             else:
@@ -104,7 +101,7 @@ class _Summing:
     def is_worth_a_try(self, growth: Growth, spent: float) -> bool:
         """Whether catching up costs little beside what the strips have `spent` this time."""
         missed = growth.tissue.events.length[0] - self.sums.clock[0]["events"]
-        cost = costs.stamping(missed + growth.rim.awake.length[0], self.split.modes**2)
+        cost = costs.stamping(self.sums, missed + growth.rim.awake.length[0])
         if spent < self.patience * cost:
             return False
         self.patience *= 2
@@ -115,51 +112,38 @@ class _Stepping:
     """The strips of one run."""
 
     def __init__(self, p: Parameters, growth: Growth) -> None:
-        self.medium, self.max_steps = Medium.of(p), p.max_steps
-        self.strips = empty_strips(self.medium, growth.rim)
+        self.p, self.medium = p, Medium.of(p)
+        self.strips = empty_strips(self.medium, growth.tissue)
         self.cost = 0.0  # since they last took over
         self.review = 0  # the first step at which to look for an arrest again
 
     def grow(self, growth: Growth, start: int, end: int) -> tuple[int, int]:
-        tissue, rates = growth.tissue, rates_in(growth.course, start)
-        known, quiet = tissue.events.length[0], start - max(_last_growth(growth), rates["start"])
-        reviewing = (
-            self.cost and quiet > STINT and start >= self.review and rates["stop"] >= self.max_steps
-        )
-        end = start if reviewing else min(end, start + STINT - 1)
-        before = self.strips.field.copy() if reviewing else None
-        np.maximum(self.strips.margins, margins(self.medium, end + 1), out=self.strips.margins)
-        step, status = grow_by_strips(growth, self.strips, not self.cost, start, end)
-        steps, events = step - start + 1, tissue.events.length[0] - known
-        readings = steps * growth.rim.awake.length[0] * min(rates["drive"], 1)
-        self.cost += costs.stepping(tissue, steps, events, readings)
+        tissue, rates, strips = growth.tissue, rates_in(growth.course, start), self.strips
+        known, quiet = tissue.events.length[0], start - max(last_growth(tissue), rates["start"])
+        may_end = rates["stop"] >= self.p.max_steps and quiet > STINT
+        before = strips.field.copy() if may_end and self.cost and start >= self.review else None
+        end = min(end, start + STINT - 1) if before is None else start
+        np.maximum(strips.margins, margins(self.medium, end + 1), out=strips.margins)
+        step, status = grow_by_strips(growth, strips, not self.cost, start, end)
+        new = tissue.events.length[0] - known
+        self.cost += costs.stepping(tissue, growth.rim, rates, step - start + 1, new)
         if before is not None:
             self.review = start + quiet
-            if _last_growth(growth) < step and self._is_held(growth, before, step):
-                return self.max_steps, GROWING
+            if last_growth(tissue) < step and self._is_held(growth, before, step):
+                return self.p.max_steps, GROWING
         return step, status
 
-    def _is_held(self, growth: Growth, before: np.ndarray, step: int) -> bool:
+    def _is_held(self, growth: Growth, before: Floats, step: int) -> bool:
         """Whether no rim cell has a chance in any step left, given v one update `before`.
 
         S and the rates stay as they are, so each update's change of v is a·G times the last one's.
         G is an average, so v falls nowhere by more than it has just fallen at the most.
         """
-        course, cells, rates = (
-            growth.course,
-            contents(growth.rim.awake),
-            rates_in(growth.course, step),
-        )
+        p, cells, rates = self.p, contents(growth.rim.awake), rates_in(growth.course, step)
         fall = max(on_lattice(before - self.strips.field).max(), 0)
         least = on_lattice(self.strips.field)[cells["row"], cells["column"]]
-        least -= fall * min(self.max_steps - step, 1 / max(self.medium.loss, 1 / FOREVER))
+        least -= fall * min(p.max_steps - step, 1 / max(self.medium.loss, 1 / FOREVER))
         least += self.strips.clock[0]["level"] if rates["added"] else 0
-        if course.limbal_weight:
-            f = course.limbal_weight * course.limbus[(step - 1) % limbus.BLOCK]
-            least += f[cells["row"]] + f[cells["column"]]
+        f = p.dt * p.beta * p.C * limbus.profile(p, step)
+        least += f[cells["row"]] + f[cells["column"]]
         return bool((rates["drive"] * cells["factor"] <= np.maximum(least, 0)).all())
-
-
-def _last_growth(growth: Growth) -> int:
-    infections = growth.tissue.infections
-    return int(infections.items[infections.length[0] - 1]["step"])

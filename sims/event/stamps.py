@@ -5,78 +5,108 @@ a mesh two or three times as coarse as the one before, and a kernel that spans W
 An event adds its stamp (the kernel's values at the nodes) to each level; a cell reads each level
 through a B-spline. The cost of either is the same however large the lesion.
 
-The levels above the first hold the terms of `sims.event.ladder`, with this medium's weights. The
-first has a node at every cell, and holds what they leave of T_0.
+The levels above the first hold the terms of `sims.event.ladder`, with this medium's weights. Their
+stamps are kept as a few factors, which is quicker than fetching them whole. The first level has
+ a node at every cell, and holds what they leave of T_0.
 
 Stamps are whole numbers of a small unit. So a node's sum depends on S alone, and not on the events
 that led to it: no rounding builds up.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sims.cache import cached
-from sims.event.ladder import along_stamp, ladder, splines_of, weights_of
-from sims.event.vectors import ORDER, WIDTH
+from sims.event.ladder import Rung, along_stamp, ladder, splines_of, weights_of
+from sims.event.vectors import ORDER, RANK, WIDTH
 from sims.medium import Floats, Medium, distances, multiplicities, plane
 from sims.secretion import RULES
 from sims.waves import waves
 
 TILE = 8  # cells along a tile
 TRACE = 1e-6  # a level with a smaller share of T_0 is left out
+DROPPED = 5e-5  # and so are a level's factors with a smaller share of it
+
+_NO_FACTORS = np.empty((0, RANK, WIDTH), np.float32)
 
 
 class Stamps(NamedTuple):
     """A kernel, as stamps for each level and each position of an event between its nodes."""
 
-    spacings: list[int]  # (level,) cells between nodes
-    units: list[float]  # (level,) what 1 in `values` stands for
-    values: NDArray[np.int32]  # (level and position, WIDTH, WIDTH)
+    spacings: tuple[int, ...]  # (level,) cells between nodes
+    passes: tuple[int, ...]  # (level,) how many stamps an event adds
+    units: tuple[float, ...]  # (level,) what 1 in a stamp stands for
+    values: NDArray[np.int32]  # (position, WIDTH, WIDTH) of the first level
+    factors: NDArray[np.float32]  # (later level, pass and position on an axis; RANK, WIDTH)
     splines: Floats  # (level, position, ORDER) weights of the nodes around a cell
 
 
 class Error(NamedTuple):
     """How far the kernel that the meshes apply is from T_0."""
 
-    summed: float  # over all offsets, before rounding
-    largest: float  # at any offset, before rounding
-    rounding: float  # at any offset
+    summed: float  # over all offsets, but for `rounding`
+    largest: float  # at any offset, likewise
+    rounding: float  # to whole units, at any offset
+
+
+class _Level(NamedTuple):
+    """One mesh's stamps, and its share of the error."""
+
+    spacing: int
+    passes: int
+    unit: float
+    stamps: NDArray[Any]
+    summed: float
+    largest: float
 
 
 @cached
 def steady_stamps(medium: Medium, width: int) -> tuple[Stamps, Error]:
     """T_0, for cells and events that are at most `width` rows and columns apart."""
     size, every = medium.size, ladder(medium.size, width)
-    weights = weights_of(medium, every)
-    rungs = [
-        (rung, weights[rung.terms])
-        for rung in every
-        if weights[rung.terms].sum() > TRACE * medium.dt / medium.loss
-    ]
-    spacings = [1, *(rung.spacing for rung, _ in rungs)]
-    values = np.empty((sum(spacing**2 for spacing in spacings), WIDTH, WIDTH), np.int32)
-    rest, units, done = _steady(medium, min(width, size // 2) + 1), [], 1
-    summed = 1e-12 * medium.dt / medium.loss  # the rounding of these sums, and of the splines
-    largest = 1e-12 * rest[0, 0]
-    for rung, weight in rungs:
-        units.append(_finest_unit(weight @ rung.norms, size))
-        for vertical in rung.stamps:
-            product = (vertical.T * (weight / units[-1])) @ rung.stamps
-            values[done : done + rung.spacing] = np.rint(product, out=product)
-            done += rung.spacing
-        summed, largest = summed + weight @ rung.summed, largest + weight @ rung.largest
+    weights, whole = weights_of(medium, every), medium.dt / medium.loss
+    rungs = [rung for rung in every if weights[rung.terms].sum() > TRACE * whole]
+    rest = _steady(medium, min(width, size // 2) + 1)
+    peak = rest[0, 0]
     if rungs:
-        profiles = np.concatenate([rung.profiles for rung, _ in rungs])
-        rest -= (profiles.T * np.concatenate([weight for _, weight in rungs])) @ profiles
-    near = np.s_[: _reach(1, size), : _reach(1, size)]
-    units.insert(0, _finest_unit(_sum(np.abs(rest[near]), size), size))
-    values[:1] = _laid_out(np.rint(rest[near] / units[0]), 1, size)
-    rest[near] = 0
-    np.abs(rest, out=rest)
-    error = Error(float(summed + _sum(rest, size)), float(largest + rest.max()), sum(units) / 2)
-    return Stamps(spacings, units, values, splines_of(tuple(spacings))), error
+        profiles = np.concatenate([rung.profiles for rung in rungs])
+        rest -= (profiles.T * weights[np.r_[tuple(rung.terms for rung in rungs)]]) @ profiles
+    levels = [_first(rest, size), *(_factored(rung, weights[rung.terms], size) for rung in rungs)]
+    spacings, passes, units, stamps, summed, largest = zip(*levels, strict=True)
+    factors = np.ascontiguousarray(np.concatenate([_NO_FACTORS, *stamps[1:]]))
+    rounding = float(np.dot(passes, units)) / 2
+    # The last terms stand for the rounding of these sums, and of reading the splines.
+    error = Error(sum(summed) + 1e-12 * whole, float(sum(largest) + 1e-12 * peak), rounding)
+    return Stamps(spacings, passes, units, stamps[0], factors, splines_of(spacings)), error
+
+
+def _first(rest: Floats, size: int) -> _Level:
+    """The level of single cells. What it cannot hold of `rest`, which it overwrites, is error."""
+    near = rest[: _reach(1, size), : _reach(1, size)]
+    unit = _finest_unit(_sum(np.abs(near), size), size)
+    stamps = _laid_out(np.rint(near / unit), 1, size)
+    near[:] = 0
+    return _Level(1, 1, unit, stamps, _sum(np.abs(rest, out=rest), size), rest.max())
+
+
+def _factored(rung: Rung, weights: Floats, size: int) -> _Level:
+    """A later level, by as few passes of RANK factors as are accurate enough."""
+    terms = np.sqrt(weights)[:, None] * rung.stamps
+    # Any rotation of the terms gives the same kernel. This one puts nearly all into the first few.
+    turned = np.linalg.eigh(terms @ terms.T)[1].T[::-1] @ terms
+    norms, peaks = np.abs(turned).sum(axis=1) ** 2, np.abs(turned).max(axis=1) ** 2
+    needed = np.count_nonzero(np.cumsum(norms[::-1]) > DROPPED * weights @ rung.norms)
+    passes = -(-max(int(needed), 1) // RANK)
+    lost = np.where(np.arange(len(turned)) < passes * RANK, 8 * np.finfo(np.float32).eps, 1.0)
+    summed, largest = lost @ norms + weights @ rung.summed, lost @ peaks + weights @ rung.largest
+    unit = _finest_unit(weights @ rung.norms + summed, size)
+    factors = np.zeros((passes * RANK, rung.spacing * WIDTH), np.float32)
+    factors[: len(turned)] = turned[: len(factors)] / np.sqrt(unit)
+    factors[np.abs(factors) < 1e-15] = 0  # their products would be subnormal, which is slow
+    stamps = factors.reshape(passes, RANK, -1, WIDTH).transpose(0, 2, 1, 3).reshape(-1, RANK, WIDTH)
+    return _Level(rung.spacing, passes, unit, stamps, float(summed), float(largest))
 
 
 @cached
@@ -90,7 +120,7 @@ def tile_stamps(medium: Medium) -> tuple[Stamps, float]:
     unit = _finest_unit(_sum(most, size), size)
     values = _laid_out(np.ceil(most / unit), spacing, size)
     beyond = float(most[-1, 0]) if reach <= size // 2 else 0.0
-    return Stamps([spacing], [unit], values, np.empty((0, 0, ORDER))), beyond
+    return Stamps((spacing,), (1,), (unit,), values, _NO_FACTORS, np.empty((0, 0, ORDER))), beyond
 
 
 def _steady(medium: Medium, reach: int) -> Floats:
@@ -107,7 +137,7 @@ def _sum(quadrant: Floats, size: int) -> float:
 
 def _finest_unit(norm: float, size: int) -> float:
     """The unit in which a kernel of this 1-norm, rounded and summed over any S, fits an int32."""
-    room = 2**31 // max(rule.most for rule in RULES.values()) - size**2 - 1
+    room = 0.999 * 2**31 / max(rule.most for rule in RULES.values()) - 4 * size**2
     return float(max(norm / room, np.finfo(float).tiny))
 
 

@@ -6,8 +6,8 @@ cell reads one. Down a column, the diffusion of a mode is then a problem in one 
     1 + r·λ − r·Δ = (1 − q·z)(1 − q/z) / gain
 
 where z moves by one row. Its solution is one recursion down the rows and one back up. A strip is
-LANES modes of all rows, which stay in the processor's cache for a whole step. Nothing is
-approximated, and no step needs a transform.
+LANES modes of all rows, which stay in the processor's cache for a whole update. A cell reads them
+from the smoothest on, until the rest cannot change its outcome. No step needs a transform.
 """
 
 from typing import NamedTuple
@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sims.cache import cached
-from sims.event.course import CLOCK, FORGOTTEN, Course, limbal, rates_in, tick
+from sims.event.course import CLOCK, FORGOTTEN, Course, rates_in, tick
 from sims.event.jit import inner
 from sims.event.lanes import (
     LANES,
@@ -31,12 +31,12 @@ from sims.event.lanes import (
     whole_lanes,
     zeros,
 )
+from sims.event.limbal import limbal
 from sims.event.lists import Records
 from sims.event.rim import Rim, infect
 from sims.event.tissue import Tissue
 from sims.medium import Floats, Medium, eigenvalues, multiplicities
 
-READING = np.dtype([("index", "i4"), ("row", "u2"), ("column", "u2"), ("value", "f8")])
 Q, GAIN, CLOSURE, SOURCE = range(4)
 
 
@@ -51,10 +51,12 @@ class Strips(NamedTuple):
     run_in: NDArray[np.int64]  # (strip,) the rows after which a recursion forgets its start
     margins: NDArray[np.int64]  # (strip,) the rows beyond the lesion that the field can reach
     kept: float  # the least share of its v that a cell keeps in a step
-    readings: Records  # room for one for each rim cell
+    rest: Floats  # (strip, row): the most that this strip and all later ones add to a cell
+    events: Records  # room for an update's events, by row
+    starts: NDArray[np.int64]  # (row,) where each row's start
 
 
-def empty_strips(medium: Medium, rim: Rim) -> Strips:
+def empty_strips(medium: Medium, tissue: Tissue) -> Strips:
     """The state before any event, as yet without `margins`."""
     size, r, basis = medium.size, medium.r, _basis(medium.size)
     diagonal = 1 + r * eigenvalues(size)
@@ -73,7 +75,9 @@ def empty_strips(medium: Medium, rim: Rim) -> Strips:
         run_in,
         np.zeros_like(run_in),
         (1 - medium.loss) / (1 + 4 * r),
-        np.empty(len(rim.awake.items), READING),
+        np.zeros((len(basis) + 1, size)),
+        np.empty_like(tissue.events.items),
+        np.empty(size + 1, np.int64),
     )
 
 
@@ -115,74 +119,78 @@ def _in_strips(values: Floats) -> Floats:
 @inner
 def decide(strips: Strips, course: Course, tissue: Tissue, rim: Rim, step: int) -> None:
     """Take the updates before `step`, and infect the cells whose draw is below their chance."""
-    clock, drive, count = strips.clock[0], rates_in(course, step)["drive"], 0
-    for index in range(rim.awake.length[0]):
-        cell = rim.awake.items[index]
-        own = drive * cell["factor"]
-        cell["ceiling"] = own - strips.kept * max(own - cell["ceiling"], 0.0)
-        if cell["eta"] < cell["ceiling"] - limbal(course, cell, step):
-            reading, count = strips.readings[count], count + 1
-            reading["index"], reading["value"] = index, 0.0
-            reading["row"], reading["column"] = cell["row"], cell["column"]
-    events = tissue.events.items[: tissue.events.length[0]]
+    clock, events = strips.clock[0], tissue.events.items[: tissue.events.length[0]]
     while clock["step"] < step - 1:
         first = tick(clock, course, events, step - 1)
-        new = events[first : clock["events"]]
-        _update(strips, new, course.a, tissue.span, count if clock["step"] == step - 1 else 0)
-    for number in range(count - 1, -1, -1):
-        reading = strips.readings[number]
-        cell = rim.awake.items[reading["index"]]
-        cell["ceiling"] = drive * cell["factor"] - reading["value"]
-        if cell["eta"] < cell["ceiling"] - limbal(course, cell, step) - clock["level"]:
-            infect(rim, reading["index"], tissue.infections, step)
+        _sort_by_row(events[first : clock["events"]], strips.events, strips.starts)
+        for strip in range(len(strips.field) - 1, -1, -1):
+            _update(strips, strip, course.a, tissue.span)
+    field, basis, rest = strips.field, strips.basis, strips.rest
+    drive = rates_in(course, step)["drive"]
+    for index in range(rim.awake.length[0] - 1, -1, -1):
+        cell = rim.awake.items[index]
+        chance = drive * cell["factor"]
+        cell["ceiling"] = chance - strips.kept * max(chance - cell["ceiling"], 0.0)
+        eta = cell["eta"] + clock["level"]
+        if eta >= cell["ceiling"]:
+            continue
+        eta += limbal(course.limbus, cell)
+        strip, row, column = 0, cell["row"], cell["column"]
+        while -rest[strip, row] <= eta - chance < rest[strip, row]:
+            chance -= dot(load(field[strip], row, 0), load(basis[strip], column, 0))
+            strip += 1
+        cell["ceiling"] = min(cell["ceiling"], chance + rest[strip, row])
+        if eta < chance:
+            infect(rim, index, tissue.infections, step)
 
 
 @inner
-def _update(strips: Strips, new: Records, a: float, span: NDArray[np.int64], count: int) -> None:
-    """One field update, with the first `count` readings taken after it."""
-    size = strips.field.shape[1]
-    for strip in range(len(strips.field)):
-        field, secretion, basis = strips.field[strip], strips.secretion[strip], strips.basis[strip]
-        for event in new:
-            row, wave = event["row"], load(basis, event["column"], 0)
-            store(
-                secretion, row, 0, times_plus(fill(event["change"]), wave, load(secretion, row, 0))
-            )
-        # Where the field is nothing at either end, the rows between may as well be a ring.
-        top, end = span[0] - strips.margins[strip], span[1] + strips.margins[strip] + 1
-        if top < 0 or end > size:
-            top, end = 0, size
-        rows, weight = slice(top, end), strips.clock[0]["weight"]
-        _diffuse(
-            field[rows], secretion[rows], strips.factors[strip], strips.run_in[strip], a, weight
-        )
-        for reading in strips.readings[:count]:
-            reading["value"] += dot(
-                load(field, reading["row"], 0), load(basis, reading["column"], 0)
-            )
+def _sort_by_row(events: Records, target: Records, starts: NDArray[np.int64]) -> None:
+    for row in range(len(starts)):
+        starts[row] = 0
+    for event in events:
+        starts[event["row"]] += 1
+    for row in range(1, len(starts)):
+        starts[row] += starts[row - 1]
+    for event in events:
+        starts[event["row"]] -= 1
+        target[starts[event["row"]]] = event
 
 
 @inner
-def _diffuse(
-    field: Floats, secretion: Floats, factors: Floats, run_in: int, a: float, weight: float
-) -> None:
-    """field ← G·(a·field + dt·weight·S), on a ring of rows."""
-    rows, q, closure = len(field), load(factors, Q, 0), load(factors, CLOSURE, 0)
-    run_in, gain = min(run_in, rows), load(factors, GAIN, 0)
-    kept, made = times(gain, fill(a)), times(times(gain, fill(weight)), load(factors, SOURCE, 0))
+def _update(strips: Strips, strip: int, a: float, span: NDArray[np.int64]) -> None:
+    """v ← G·(a·v + dt·weight·S), with S changed by the update's events."""
+    v, S, basis = strips.field[strip], strips.secretion[strip], strips.basis[strip]
+    factors, rest = strips.factors[strip], strips.rest
+    q, gain, closure = load(factors, Q, 0), load(factors, GAIN, 0), load(factors, CLOSURE, 0)
+    kept, weight = times(gain, fill(a)), fill(strips.clock[0]["weight"])
+    made = times(times(gain, weight), load(factors, SOURCE, 0))
+    # Only a field that reaches the lattice's edge comes round again.
+    top, end, run_in = span[0] - strips.margins[strip], span[1] + strips.margins[strip] + 1, 0
+    if top < 0 or end > len(v):
+        top, end, run_in = 0, len(v), strips.run_in[strip]
+
     carry = fill(0.0)
-    for row in range(rows - run_in, rows):
-        reacted = times_plus(kept, load(field, row, 0), times(made, load(secretion, row, 0)))
+    for row in range(top, end):
+        source = load(S, row, 0)
+        for index in range(strips.starts[row], strips.starts[row + 1]):
+            event = strips.events[np.uint64(index)]
+            source = times_plus(fill(event["change"]), load(basis, event["column"], 0), source)
+            store(S, row, 0, source)
+        reacted = times_plus(kept, load(v, row, 0), times_plus(made, source, fill(TRACE)))
         carry = times_plus(q, carry, reacted)
+        store(v, row, 0, carry)
     carry = times(carry, closure)
-    for row in range(rows):
-        secreted = times_plus(made, load(secretion, row, 0), fill(TRACE))
-        carry = times_plus(q, carry, times_plus(kept, load(field, row, 0), secreted))
-        store(field, row, 0, carry)
+    for row in range(run_in):
+        store(v, row, 0, times_plus(q, carry, load(v, row, 0)))
+        carry = times(q, carry)
+
     carry = fill(0.0)
     for row in range(run_in - 1, -1, -1):
-        carry = times_plus(q, carry, load(field, row, 0))
+        carry = times_plus(q, carry, load(v, row, 0))
     carry = times(carry, closure)
-    for row in range(rows - 1, -1, -1):
-        carry = times_plus(q, carry, load(field, row, 0))
-        store(field, row, 0, carry)
+    for row in range(end - 1, top - 1, -1):
+        carry = times_plus(q, carry, load(v, row, 0))
+        store(v, row, 0, carry)
+        # Cauchy–Schwarz: a cosine's and a sine's squares sum to 1.
+        rest[strip, row] = rest[strip + 1, row] + np.sqrt(dot(carry, carry) * (LANES // 2))

@@ -4,15 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sims.event.course import CLOCK, Course, limbal, rates_in, tick
+from sims.event.course import CLOCK, Course, rates_in, tick
 from sims.event.jit import inner
 from sims.event.kernels import Kernels, fill_in
+from sims.event.limbal import limbal
 from sims.event.lists import Records, move
 from sims.event.mesh import Mesh, blank_mesh, interpolate, stamp_events
 from sims.event.relief import Relief, no_relief, relief_at, relieve
 from sims.event.rim import SPARED, Rim, infect
 from sims.event.stamps import Error, steady_stamps
-from sims.event.tissue import Tissue
+from sims.event.tissue import Tissue, last_growth
 from sims.event.transients import Transients, grow_older, no_transients, sum_smooth, sum_table
 from sims.medium import Medium
 
@@ -40,9 +41,9 @@ def empty_sums(medium: Medium, kernels: Kernels, most: int, low: int, high: int)
 
 
 @inner
-def update(sums: Sums, course: Course, events: Records, rim: Rim, goal: int) -> None:
+def update(sums: Sums, course: Course, tissue: Tissue, rim: Rim, goal: int) -> None:
     """Take the field updates up to step `goal`, and wake the cells that they give a chance."""
-    clock, relieved = sums.clock[0], False
+    clock, events, relieved = sums.clock[0], tissue.events.items[: tissue.events.length[0]], False
     while clock["step"] < goal:
         first = tick(clock, course, events, goal)
         new = events[first : clock["events"]]
@@ -73,7 +74,7 @@ def decide(sums: Sums, course: Course, tissue: Tissue, rim: Rim, step: int, budg
     # Added cytokine only builds up while it is given. Afterwards all of it ebbs away.
     ebb = 0.0 if rates["added"] else clock["level"]
     # A low ceiling is seldom reached by a draw, and left stale it would put off the arrest.
-    review = (step - infections.items[infections.length[0] - 1]["step"]) % REVIEW == 0
+    review = (step - last_growth(tissue)) % REVIEW == 0
     for index in range(rim.awake.length[0] - 1, -1, -1):
         cell = rim.awake.items[index]
         drive, relieved = rates["drive"] * cell["factor"], weight * relief_at(sums.relief, cell)
@@ -82,7 +83,7 @@ def decide(sums: Sums, course: Course, tissue: Tissue, rim: Rim, step: int, budg
             if budget < 0:
                 return budget
             estimate = interpolate(sums.steady, cell["row"], cell["column"])
-            chance = drive - limbal(course, cell, step) - clock["level"] - weight * estimate
+            chance = drive - limbal(course.limbus, cell) - clock["level"] - weight * estimate
             # That is the chance under the steady field, which the transients can only raise by
             # `rise` and lower by `fall`. The upper bound only comes down as they fade.
             most = chance + error + totals["rise"]

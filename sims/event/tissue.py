@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from sims.event.jit import compiled, inner
@@ -37,9 +38,9 @@ class Tissue(NamedTuple):
     n: int
 
 
-def healthy_tissue(p: Parameters) -> Tissue:
-    """Tissue with nothing infected."""
-    area = p.size**2
+def healthy_tissue(p: Parameters, width: int | None = None) -> Tissue:
+    """Tissue with nothing infected, for a lesion that stays within a square of this width."""
+    area = min(p.size, (width or p.size) + 2) ** 2
     # S changes at most four times in a cell's life: rim, infected, layer, buried.
     return Tissue(
         np.zeros((p.size, p.size), SITE),
@@ -53,6 +54,12 @@ def healthy_tissue(p: Parameters) -> Tissue:
         secretes_at_once(p),
         min(p.n, p.size),
     )
+
+
+@register_jitable
+def last_growth(tissue: Tissue) -> int:
+    """The step of the latest infection."""
+    return int(tissue.infections.items[tissue.infections.length[0] - 1]["step"])
 
 
 @inner

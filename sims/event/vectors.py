@@ -1,7 +1,7 @@
-"""The meshes' two innermost loops, as vector instructions.
+"""The meshes' innermost loops, as vector instructions.
 
 They are most of a run's time, and too short for LLVM to vectorise well by itself. Each docstring
-gives the same in NumPy. Nothing checks the bounds.
+gives the same in NumPy.
 """
 
 from typing import Any
@@ -13,6 +13,9 @@ from numba.extending import intrinsic
 
 WIDTH = 32  # nodes along a stamp
 ORDER = 10  # nodes along a B-spline
+RANK = 3  # products of two factors that are added at once
+
+_FUSED = ("contract",)
 
 
 def _add_row(_: Any, sums: Any, top: Any, left: Any, stamp: Any, row: Any, amount: Any) -> Any:
@@ -28,6 +31,39 @@ def _add_row(_: Any, sums: Any, top: Any, left: Any, stamp: Any, row: Any, amoun
         builder.store(builder.add(_load(builder, target), added), target, align=4)
 
     return types.void(sums, types.intp, types.intp, stamp, types.intp, types.int32), generate
+
+
+def _add_products(
+    _: Any, sums: Any, top: Any, left: Any, down: Any, across: Any, rows: Any, amount: Any
+) -> Any:
+    """`add_row(sums, top + i, left, stamp, i, amount)` for i in `range(*rows)`.
+
+    The stamp is `down.T @ across` in float32, rounded to whole numbers. Each has RANK rows.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        into, top, left, vertical, horizontal, span, amount = values
+        zero, amounts = top.type(0), repeated(builder, amount, WIDTH)
+        terms = [
+            (k, _load(builder, pointer_to(context, builder, across, horizontal, [k, zero], WIDTH)))
+            for k in map(top.type, range(RANK))
+        ]
+        first, end = cgutils.unpack_tuple(builder, span)
+        with cgutils.for_range_slice(builder, first, end, top.type(1)) as (i, _):
+            total = None
+            for k, term in terms:
+                weight = _load(builder, pointer_to(context, builder, down, vertical, [k, i], 1))
+                weights = repeated(builder, builder.extract_element(weight, zero), WIDTH)
+                product = builder.fmul(weights, term, flags=_FUSED)
+                total = product if total is None else builder.fadd(total, product, flags=_FUSED)
+            kind = ir.FunctionType(weights.type, [weights.type])
+            rint = cgutils.get_or_insert_function(builder.module, kind, f"llvm.rint.v{WIDTH}f32")
+            added = builder.mul(amounts, builder.fptosi(builder.call(rint, [total]), amounts.type))
+            target = pointer_to(context, builder, sums, into, [builder.add(top, i), left], WIDTH)
+            builder.store(builder.add(_load(builder, target), added), target, align=4)
+
+    span = types.UniTuple(types.intp, 2)  # type: ignore[no-untyped-call]
+    return types.void(sums, types.intp, types.intp, down, across, span, types.int32), generate
 
 
 def _weigh(_: Any, sums: Any, top: Any, left: Any, vertical: Any, horizontal: Any) -> Any:
@@ -54,6 +90,7 @@ def _weigh(_: Any, sums: Any, top: Any, left: Any, vertical: Any, horizontal: An
 
 
 add_row: Any = intrinsic(_add_row)
+add_products: Any = intrinsic(_add_products)
 weigh: Any = intrinsic(_weigh)
 
 
@@ -62,7 +99,11 @@ def pointer_to(
 ) -> Any:
     """A pointer to `length` neighbouring items of a contiguous array, from `index` on."""
     fields = context.make_array(kind)(context, builder, array)
-    first = cgutils.get_item_pointer(context, builder, kind, fields, index)
+    checked = context.enable_boundscheck
+    if checked:
+        last = [*index[:-1], builder.add(index[-1], index[-1].type(length - 1))]
+        cgutils.get_item_pointer(context, builder, kind, fields, last, boundscheck=True)
+    first = cgutils.get_item_pointer(context, builder, kind, fields, index, boundscheck=checked)
     vector = ir.VectorType(context.get_data_type(kind.dtype), length)
     return builder.bitcast(first, vector.as_pointer())
 
@@ -72,6 +113,7 @@ def _load(builder: Any, pointer: Any) -> Any:
 
 
 def repeated(builder: Any, value: Any, length: int) -> Any:
+    """A vector that holds `value` throughout."""
     blank, zeros = ir.VectorType(value.type, length)(None), ir.VectorType(cgutils.int32_t, length)
     first = builder.insert_element(blank, value, cgutils.int32_t(0))
     return builder.shuffle_vector(first, blank, zeros(None))

@@ -38,12 +38,10 @@ def test_the_two_ways_can_take_turns_at_any_moment(monkeypatch):
 
     def nearly_in_debt(growth, sums, rival, debt, fresh, start, end):
         tissue, rim, _, course = growth
-        rim_cells = rim.awake.length[0] + rim.asleep.length[0]
-        readings = rim_cells * min(rates_in(course, start)["drive"], 1)
         new = tissue.events.length[0] - sums.clock[0]["events"]
         debt[0] = costs.catching_up(tissue, rival[0], start, course.memory) - random.uniform(0, 200)
-        debt[0] += costs.stepping(tissue, 1, new, readings)
-        debt[0] -= costs.stamping(new, sums.transients.modes.size)
+        debt[0] += costs.stepping(tissue, rim, rates_in(course, start), 1, new)
+        debt[0] -= costs.stamping(sums, new)
         end = min(end, start + int(random.integers(1, 100)))
         step, status = grow(growth, sums, rival, debt, fresh, start, end)
         spared = rim.awake.items[: rim.awake.length[0]]["eta"] == SPARED
