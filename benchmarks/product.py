@@ -60,6 +60,7 @@ def rows() -> Iterator[Row]:
         store = folder / "independent.zarr"
         size = commands.disk_bytes(store) / study.open_runs(store).sizes["run"] / 1000
         yield Row("Store size per run, on disk", f"{size:.0f} kB", "≤ 200 kB", size <= 200)
+        yield _own_measure(store)
     seconds = statistics.median(_help_seconds() for _ in range(7))
     yield Row("`keratitis --help`", f"{seconds:.2f} s", "≤ 0.5 s", seconds <= 0.5)
 
@@ -77,6 +78,13 @@ def _phases(spec: dict, store: Path) -> Iterator[Row]:
     for name, seconds in phases.items():
         each = f"{1000 * seconds / tally.simulated:.1f} ms per run"
         yield Row(f"Share of the workers' time: {name}", f"{seconds / whole:.0%} ({each})")
+
+
+def _own_measure(store: Path) -> Row:
+    runs, start = study.open_runs(store), time.process_time()
+    study.map_runs(lambda lesion: {"cells": lesion.cells}, runs, progress=False)
+    each = 1000 * (time.process_time() - start) / runs.sizes["run"]
+    return Row("`map_runs`, CPU time per run", f"{each:.1f} ms", "< 10 ms", each < 10)
 
 
 def _help_seconds() -> float:
