@@ -1,4 +1,4 @@
-"""A run's six frames of u and v as the store keeps them, in CPU time on one core.
+"""A run's six frames of v as the store keeps them, in CPU time on one core.
 
 Every figure is a median over fresh seeds, in a medium whose tables the process has yet to build.
 """
@@ -50,7 +50,7 @@ def _frames(values: dict) -> tuple[float, float]:
         Dv = Parameters(**values).Dv * (1 + np.random.default_rng().uniform(0, 1e-9))
         lesion = simulate(Parameters(**values | {"seed": seed, "Dv": Dv}))
         start = time.process_time()
-        images.frames(lesion, GEOMETRY)
+        images.v_frames(lesion, GEOMETRY)
         found.append((time.process_time() - start, lesion.cells))
     return tuple(np.median(found, axis=0))
 
@@ -70,7 +70,7 @@ def _own_medium() -> Row:
 
 def _whole_run(p: Parameters) -> float:
     start = time.process_time()
-    images.frames(simulate(p), GEOMETRY)
+    images.v_frames(simulate(p), GEOMETRY)
     return time.process_time() - start
 
 

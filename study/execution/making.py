@@ -67,12 +67,9 @@ class Pipeline:
             lesion = sims.simulate(parameters)
             outcome = images.outcome(lesion, self.geometry)
         with timed("v frames"):
-            frames = images.frames(lesion, self.geometry)
+            v = images.v_frames(lesion, self.geometry)
         with timed("writing"):
-            chunks = [
-                self.arrays.encode_chunk(name, run.number, values[None])
-                for name, values in ({"infected_at": lesion.infected_at} | frames).items()
-            ]
+            chunks = images.chunks(self.arrays, run.number, lesion, self.geometry, v)
         # A write mostly waits for the disk or the network, so the lesion is measured meanwhile.
         location = self.arrays.location
         with ThreadPoolExecutor(1) as pool:

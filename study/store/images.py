@@ -3,12 +3,16 @@
 from typing import Any
 
 import numpy as np
+from numcodecs import CRC32C
 from numpy.typing import NDArray
 
 from sims import Lesion
+from study.store.arrays import Arrays
 from study.store.schema import Geometry
+from study.store.sparse import compress_sparse
 
 _V_LEVELS = 256
+_SPARSE_SHARE = 1 / 16  # of the lattice; beyond it, lists of cells take more memory than frames
 
 
 def outcome(lesion: Lesion, geometry: Geometry) -> dict[str, Any]:
@@ -24,15 +28,41 @@ def frame_steps(lesion: Lesion, geometry: Geometry) -> list[int]:
     return [round(lesion.last_growth * k / count) for k in range(1, count)] + [lesion.steps]
 
 
-def frames(lesion: Lesion, geometry: Geometry) -> dict[str, NDArray[Any]]:
-    """u and v as (frame, y, x), if the store has frames."""
+def v_frames(lesion: Lesion, geometry: Geometry) -> NDArray[np.float32] | None:
+    """v as (frame, y_v, x_v), if the store has frames."""
     if not geometry.frames:
-        return {}
-    steps = frame_steps(lesion, geometry)
-    rows, columns, infected_at = lesion.infections
-    u = np.zeros((len(steps), geometry.size, geometry.size), np.int8)
-    u[:, rows, columns] = infected_at <= np.array(steps)[:, None]
-    return {"u": u, "v": _rounded(lesion.v_frames(steps, geometry.v_stride))}
+        return None
+    return _rounded(lesion.v_frames(frame_steps(lesion, geometry), geometry.v_stride))
+
+
+def chunks(
+    arrays: Arrays, run: int, lesion: Lesion, geometry: Geometry, v: NDArray[np.float32] | None
+) -> list[tuple[str, bytes]]:
+    """The key and the bytes of each of the run's images."""
+    (rows, columns, when), area = lesion.infections, geometry.size**2
+    cells, steps = rows * geometry.size + columns, frame_steps(lesion, geometry)
+
+    def whole(name: str, values: NDArray[Any]) -> tuple[str, bytes]:
+        return arrays.encode_chunk(name, run, values[None])
+
+    def sparse(name: str, *image: Any) -> tuple[str, bytes]:
+        return arrays.key(name, run), bytes(CRC32C().encode(compress_sparse(*image)))
+
+    infected_at = sparse("infected_at", cells, when.astype("<i4"), area, -1)
+    if v is None:
+        return [infected_at]
+    if len(cells) > _SPARSE_SHARE * area:
+        u = whole("u", _u_frames(lesion, steps))
+    else:
+        infected = np.concatenate([k * area + cells[when <= step] for k, step in enumerate(steps)])
+        u = sparse("u", infected, np.ones(len(infected), np.int8), len(steps) * area, 0)
+    return [infected_at, u, whole("v", v)]
+
+
+def _u_frames(lesion: Lesion, steps: list[int]) -> NDArray[np.int8]:
+    # As an unsigned number, the -1 of a healthy cell is later than any step.
+    infected_at = lesion.infected_at.view(np.uint32)
+    return (infected_at <= np.array(steps, np.uint32)[:, None, None]).view(np.int8)
 
 
 def _rounded(v: NDArray[np.float32]) -> NDArray[np.float32]:
