@@ -13,7 +13,7 @@ from sims.frames.fields import coarse_fields
 from sims.medium import Floats, Medium
 from sims.noise import lattice_noise
 from sims.parameters import Parameters
-from sims.phases import phases_of
+from sims.phases import Phase, phases_of
 
 NO_CHANCE = 1e-12  # a chance below this is rounding error
 
@@ -44,7 +44,7 @@ def v_frames(p: Parameters, events: Records, steps: list[int], stride: int) -> N
 
 
 def is_arrested(p: Parameters, u: NDArray[np.bool_], events: Records, step: int) -> bool:
-    """Whether no rim cell has a chance after `step`, at either end of any phase still to come.
+    """Whether no rim cell has a chance after `step`, now or in any phase still to come.
 
     The last phase ends once v has settled. The limbus's part, which never falls, is held.
     """
@@ -53,18 +53,21 @@ def is_arrested(p: Parameters, u: NDArray[np.bool_], events: Records, step: int)
         return True
     spread = 1 - h + 2 * h * next(lattice_noise(p))[rim] if h else 1
     f, (rows, columns) = p.C * limbus.profile(p, step), np.nonzero(rim)
+    own = cache(lambda moment: field.exact_field(medium, phases, events, moment)[rim])
 
-    @cache
-    def v(moment: int) -> Floats:
-        own = field.exact_field(medium, phases, events, moment)[rim]
-        return np.maximum(own + field.added_level(medium, phases, moment) + f[rows] + f[columns], 0)
+    def has_chance(phase: Phase, moments: list[int]) -> bool:
+        """With each part of v at its lowest among the moments."""
+        added = min(field.added_level(medium, phases, moment) for moment in moments)
+        v = np.min([own(moment) for moment in moments], axis=0) + added + f[rows] + f[columns]
+        return bool((p.dt * (phase.alpha * spread - p.beta * v.clip(0)) > NO_CHANCE).any())
 
-    return not any(
-        (p.dt * (phase.alpha * spread - p.beta * v(moment)) > NO_CHANCE).any()
-        for phase in phases
-        if phase.stop > step and phase.alpha
-        for moment in (max(step, phase.start), phase.stop - 1)
-    )
+    for phase in (phase for phase in phases if phase.stop > step and phase.alpha):
+        first, last = max(step, phase.start), phase.stop - 1
+        # After a switch, one part may fall before the other has risen.
+        checks = [[first, last]] if phase.start >= step else [[first], [last]]
+        if any(has_chance(phase, moments) for moments in checks):
+            return False
+    return True
 
 
 def _complete(p: Parameters, values: NDArray[np.floating], step: int, stride: int) -> None:

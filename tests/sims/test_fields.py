@@ -151,6 +151,18 @@ def test_a_lesion_that_the_end_of_its_treatment_would_wake_is_not_arrested(treat
     assert simulate(Parameters(**values, max_steps=60)).stop_reason == "arrested"
 
 
+def test_a_lesion_may_wake_while_one_source_of_cytokine_gives_way_to_another():
+    """The added cytokine starts to fade at once, and the lesion's own takes time to spread."""
+    values = HELD | {"gamma": 10, "Dv": 1e-6, "delta": 0.2, "alpha": 0.9, "treatment_stop": 60}
+    values |= {"gamma_factor": 0, "added_cytokine": 0.19, "treatment_start": 0}
+    p = Parameters(**values, max_steps=60)
+    one_cell = np.pad([[0]], ((24, 23), (24, 23)), constant_values=-1)
+    held = Lesion.from_history(Parameters(**values, max_steps=200), one_cell, 200)
+    beside = [held.v(step)[24, 25] for step in (60, 61, 200)]
+    assert beside[1] < p.alpha < min(beside[0], beside[2])
+    assert Lesion.from_history(p, one_cell, 60).stop_reason == "max_steps"
+
+
 def test_an_arrested_lesion_does_not_grow_when_given_longer():
     arrested = 0
     for number in range(6000, 6090):
