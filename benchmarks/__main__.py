@@ -9,7 +9,7 @@ from importlib import import_module
 from benchmarks.table import show
 
 SPEED = ("baseline", "solver", "frames", "product", "release")
-OTHERS = ("scale", "estimates", "refinement", "throughput", "explorer")
+OTHERS = ("scale", "estimates", "refinement", "throughput", "explorer", "inference")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
