@@ -52,14 +52,14 @@ class Outline:
 
     Attributes:
         field: What the picture shows, within the segmentation's box.
-        separate: Whether pieces that lie apart are lesions of their own, as in any photograph.
+        lesions: The separate lesions, largest first.
     """
 
     path: Path
     picture: Picture
     segmentation: Segmentation
     field: Mask
-    separate: bool
+    lesions: tuple[Lesion, ...]
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
@@ -75,33 +75,6 @@ class Outline:
         mask = np.zeros(self.picture.alpha.shape, np.bool_)
         mask[self.segmentation.box] = self.segmentation.mask
         return mask
-
-    @cached_property
-    def lesions(self) -> tuple[Lesion, ...]:
-        """The separate lesions, largest first."""
-        found, lesions = self.segmentation, []
-        # A crop may leave a thin margin between the lesion and the edge.
-        margin = 1 + max(self.field.shape) // 100
-        box = bounds(found.mask, margin)
-        seen = cv2.erode(self.field[box].view(np.uint8), np.ones((2 * margin + 1,) * 2, np.uint8))
-        inner = np.zeros_like(self.field)
-        inner[margin:-margin, margin:-margin] = True
-        for part in self._parts(found.mask[box]):
-            mask = np.zeros(self.picture.alpha.shape, np.bool_)
-            mask[found.box][box] = part
-            lesions.append(Lesion(mask, not (seen & inner[box])[part].all()))
-        return tuple(lesions)
-
-    def _parts(self, mask: Mask) -> Iterator[Mask]:
-        if not self.separate:
-            yield mask
-            return
-        groups, _ = pieces_of(grown(mask, lesion_gap(self.field.shape) / 2))
-        areas = np.bincount(groups[mask])
-        if (count := np.count_nonzero(areas)) > _MOST_LESIONS:
-            raise InputError(f"it has {count} separate lesions; choose some with --at X,Y")
-        for group in np.argsort(-areas, kind="stable")[:count]:
-            yield mask & (groups == group)
 
 
 class Outliner:
@@ -139,7 +112,8 @@ class Outliner:
             raise InputError(
                 f"{share} of it would be lesion; check the image, or change the threshold"
             )
-        return Outline(self.path, self.picture, found, field, separate)
+        lesions = tuple(_lesions(found, field, self.picture.alpha.shape, separate))
+        return Outline(self.path, self.picture, found, field, lesions)
 
     @cached_property
     def _is_photograph(self) -> bool:
@@ -149,6 +123,30 @@ class Outliner:
 def outline_image(path: Path, hints: Hints) -> Outline:
     """Read a mask or a photograph and find its lesions, or raise `InputError` with the cure."""
     return Outliner(path).outline(hints)
+
+
+def _lesions(
+    found: Segmentation, field: Mask, shape: tuple[int, ...], separate: bool
+) -> Iterator[Lesion]:
+    # A crop may leave a thin margin between the lesion and the edge.
+    margin = 1 + max(field.shape) // 100
+    box = bounds(found.mask, margin)
+    square = np.ones((2 * margin + 1,) * 2, np.uint8)
+    inner = cv2.erode(field[box].view(np.uint8), square, borderValue=(0,))
+    whole = found.mask[box]
+    for part in _apart(whole, lesion_gap(field.shape)) if separate else [whole]:
+        mask = np.zeros(shape, np.bool_)
+        mask[found.box][box] = part
+        yield Lesion(mask, not inner[part].all())
+
+
+def _apart(mask: Mask, gap: float) -> list[Mask]:
+    """The groups of pieces that are more than `gap` from each other, largest first."""
+    groups, _ = pieces_of(grown(mask, gap / 2))
+    areas = np.bincount(groups[mask])
+    if (count := np.count_nonzero(areas)) > _MOST_LESIONS:
+        raise InputError(f"it has {count} separate lesions; choose some with --at X,Y")
+    return [mask & (groups == group) for group in np.argsort(-areas, kind="stable")[:count]]
 
 
 def _pointed(found: Segmentation, hints: Hints) -> Segmentation:

@@ -66,7 +66,9 @@ def read_picture(path: Path) -> Picture:
                 raise InputError(_OVERSIZED)
             # A camera's JPEG may carry a preview as a second frame.
             pages = getattr(image, "n_frames", 1) if image.format != "MPO" else 1
-            rgb, alpha = _colours_and_opacity(ImageOps.exif_transpose(_undimmed(image, path)))
+            upright = _undimmed(image, path)
+            ImageOps.exif_transpose(upright, in_place=True)
+            rgb, alpha = _colours_and_opacity(upright)
     except InputError:
         raise
     except Image.DecompressionBombError:

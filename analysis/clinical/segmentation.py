@@ -39,7 +39,7 @@ class Segmentation:
 
 def is_photograph(picture: Picture) -> bool:
     """Whether it has colours that shade into each other, where a mask has a few flat tones."""
-    step = 1 + max(picture.alpha.shape) // 700
+    step = 1 + max(picture.alpha.shape) // 500
     sharp, opaque = picture.rgb[::step, ::step].copy(), picture.alpha[::step, ::step] > 0
     if not opaque.any():
         return False

@@ -47,7 +47,9 @@ class Specimen:
             lesion.mask.shape,
             outline.segmentation.box,
         )
-        box = bounds(lesion.mask[self._frame], margin=2)
+        # A photograph is mostly not lesion, and is quicker to trace without the rest.
+        is_cropped = outline.segmentation.appearance == "green" or len(outline.lesions) > 1
+        box = bounds(lesion.mask[self._frame], margin=2 if is_cropped else max(self._shape))
         self.mask = lesion.mask[self._frame][box].copy()
         self._origin = corner_of(self._frame) + corner_of(box)
         self._skeleton = thin(self.mask)

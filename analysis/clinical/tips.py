@@ -90,7 +90,9 @@ def _without_pinholes(mask: Mask) -> Mask:
         return mask
     inside = holes > 0
     room = np.zeros(len(areas), np.float32)
-    np.maximum.at(room, holes[inside], depth_of(mask | inside)[inside])
+    depth = depth_of(mask | inside)
+    # A hole just inside the outline has little room itself, and goes by the usual half-width.
+    np.maximum.at(room, holes[inside], depth[inside].clip(min=2 * depth[mask].mean()))
     return np.asarray(mask | (np.sqrt(areas / np.pi) < np.minimum(0.35 * room, room - 1))[holes])
 
 
@@ -131,7 +133,8 @@ def _true_limbs(forest: Forest, end: Indices, inward: Indices, least: float) -> 
 
 def _measure(pixels: Indices, forks: bool, depth: Levels) -> Tip | None:
     """The tip of a branch whose (n, 2) skeleton pixels run inward from its end."""
-    widths = _ridge(pixels, depth)
+    middles = _ridge(pixels, depth)
+    widths = depth[tuple(middles.T)].astype(np.float64)
     behind = np.hypot(*(pixels - pixels[0]).T) + widths[0]
     behind = np.maximum.accumulate(behind)
     if forks:
@@ -159,21 +162,21 @@ def _measure(pixels: Indices, forks: bool, depth: Levels) -> Tip | None:
     if widths[head] > _BODY * shaft:
         return None
     # A bulb's skeleton runs into whichever corner sticks out most; its end is straight ahead.
-    start = head if widths[head] > 1.2 * shaft else 0
-    behind_it = pixels[min(head + int(widths[head]), len(pixels) - 1)]
+    start = int(np.argmax(widths > 0.92 * widths[head])) if widths[head] > 1.2 * shaft else 0
+    behind_it = pixels[min(start + int(1.5 * widths[head]), len(pixels) - 1)]
     ahead = _ray(pixels[start], pixels[start] - behind_it, depth, 3 * widths[start])
     place = ahead[-1].astype(np.float64)
-    return Tip(place, pixels[head].astype(np.float64), float(widths[head]), shaft)
+    return Tip(place, middles[head].astype(np.float64), float(widths[head]), shaft)
 
 
-def _ridge(pixels: Indices, depth: Levels) -> Lengths:
-    """Half-widths at the pixels. Thinning strays from the middle, so each looks to its sides."""
+def _ridge(pixels: Indices, depth: Levels) -> Indices:
+    """The deepest pixel to the left or right of each, since thinning strays from the middle."""
     node = np.arange(len(pixels))
     along = pixels[np.minimum(node + 5, node[-1])] - pixels[np.maximum(node - 5, 0)]
     across = along[:, ::-1] * [1, -1] / np.hypot(*along.T).clip(min=1)[:, None]
     steps = np.linspace(-0.4, 0.4, 17)[:, None, None] * depth[tuple(pixels.T)][:, None]
     beside = np.rint(pixels + steps * across).astype(np.int64).clip(0, np.array(depth.shape) - 1)
-    return np.asarray(depth[beside[..., 0], beside[..., 1]].max(axis=0), np.float64)
+    return np.asarray(beside[depth[beside[..., 0], beside[..., 1]].argmax(axis=0), node])
 
 
 def _ray(start: Indices, heading: Indices, depth: Levels, length: float) -> Indices:

@@ -10,7 +10,7 @@ import numpy as np
 
 from analysis.clinical.batch import Batch
 from analysis.clinical.findings import between, numbered_branches, tips_of, trace
-from analysis.clinical.hints import Point
+from analysis.clinical.hints import Hints, Point
 from analysis.clinical.outline import Outline, Outliner
 from analysis.clinical.pieces import bounds, corner_of, depth_of
 from analysis.clinical.tips import Tip
@@ -45,7 +45,7 @@ class Draft:
         self.limbus: tuple[Point, ...] = ()
         self.refusal, self.cornea = "", CORNEA_MM
         self._history: list[tuple[Batch, tuple[Point, ...]]] = []
-        self._show(batch)
+        self._show(self._outlined(batch.hints))
 
     @property
     def command(self) -> str:
@@ -121,21 +121,18 @@ class Draft:
         if not self._history:
             return "There is nothing to undo."
         batch, self.limbus = self._history.pop()
-        self._show(replace(batch, start=None, end=None))
+        self.batch = replace(batch, start=None, end=None)
+        self._show(self._outlined(batch.hints))
         return "Undone."
 
     def _hint(self, done: str, **changes: Any) -> str:
-        batch = replace(
-            self.batch, hints=replace(self.batch.hints, **changes), start=None, end=None
-        )
-        before, had = self.batch, self.outline
-        self._show(batch)
+        hints, had = replace(self.batch.hints, **changes), self.outline
+        outline = self._outlined(hints)
         # Removing all that was outlined is a step on the way to pointing at the true lesion.
-        if not self.outline and len(batch.hints.not_at) <= len(before.hints.not_at):
-            refusal = self.refusal
-            self._show(replace(before, start=None, end=None))
-            return f"Not changed: {refusal}."
-        self._history.append((before, self.limbus))
+        if isinstance(outline, str) and len(hints.not_at) <= len(self.batch.hints.not_at):
+            return f"Not changed: {outline}."
+        self._keep(replace(self.batch, hints=hints, start=None, end=None))
+        self._show(outline)
         same = had and self.outline and np.array_equal(had.mask, self.outline.mask)
         return "That left the outline as it was." if same else done
 
@@ -143,13 +140,19 @@ class Draft:
         self._history.append((self.batch, self.limbus))
         self.batch = batch
 
-    def _show(self, batch: Batch) -> None:
-        self.batch, self.branch, self.first = batch, None, None
+    def _outlined(self, hints: Hints) -> Outline | str:
+        """The outline, or why there is none."""
         try:
-            self.outline = self.outliner.outline(batch.hints)
-            self.tips = [tip for tips in tips_of(self.outline) for tip in tips]
+            return self.outliner.outline(hints)
         except InputError as error:
-            self.outline, self.tips, self.refusal = None, [], str(error)
+            return str(error)
+
+    def _show(self, outline: Outline | str) -> None:
+        self.branch = self.first = None
+        if isinstance(outline, str):
+            self.outline, self.tips, self.refusal = None, [], outline
+        else:
+            self.outline, self.tips = outline, [tip for tips in tips_of(outline) for tip in tips]
 
     def _a_point_in_each(self) -> tuple[Point, ...]:
         points = []

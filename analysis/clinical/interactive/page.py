@@ -22,7 +22,8 @@ _MODES: dict[str, tuple[Callable[[Draft, Any], str], str]] = {
     "Branch": (Draft.mark_branch, "Click where the branch starts."),
 }
 _DOUBT = "background:#FFF4D6;border-left:4px solid #E69F00;padding:6px 8px;margin:0 0 6px"
-_COMMAND = "display:block;background:#F2F2F2;padding:8px;user-select:all;overflow-wrap:anywhere"
+_COMMAND = "display:block;background:#F2F2F2;padding:8px;"
+_COMMAND += "user-select:all;overflow-wrap:anywhere;white-space:pre-wrap"
 
 
 class Desk(Protocol):
@@ -151,5 +152,8 @@ def _facts(draft: Draft) -> str:
     )
     legend = "Each tip's width over its shaft's, where 1 is no bulb:<br>"
     parts.append(f"<p>{legend + ratios if ratios else 'No free tip.'}</p>")
-    parts.append(f"To repeat this:<code style='{_COMMAND}'>{html.escape(draft.command)}</code>")
+    # A browser would break the line between a flag's dashes and its name.
+    words = map(html.escape, draft.command.split(" "))
+    command = " ".join(f"<span style='display:inline-block'>{word}</span>" for word in words)
+    parts.append(f"To repeat this:<code style='{_COMMAND}'>{command}</code>")
     return "".join(parts)

@@ -98,7 +98,7 @@ def _is_stained(stain: Stain, search: Search) -> bool:
         return False  # a stretch of a tear line
     red, green, blue = np.median(stain.colours[stain.mask], axis=0)
     # A thin stain lets a brown iris show through.
-    reddest = (1.3 if stain.is_branched else 1.1) if blue < 0.45 * green and red < 240 else 1
+    reddest = 1.0 if blue > 0.45 * green else 1.3 if stain.is_branched and red < 240 else 1.08
     if blue < 0.92 * green and red > reddest * green:
         return False  # orange or cream, which fluorescence never is
     if not stain.is_branched and blue > max(green, 245) and stain.radius < 30 * search.unit:

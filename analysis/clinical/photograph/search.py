@@ -92,6 +92,11 @@ class Search:
     def mended(self, share: Levels, threshold: float) -> Mask:
         """The pixels above the threshold, with the holes that are small, or are stained too."""
         mask = share > threshold
+        # Where a stain lies along the pupil's edge, the blur of that edge leaves a slit in it.
+        square = np.ones((2 * round(2.5 * self.unit) + 1,) * 2, np.uint8)
+        slits = cv2.morphologyEx(mask.view(np.uint8), cv2.MORPH_CLOSE, square).view(np.bool_)
+        closed = mask | (slits & (share > 0.75 * threshold))
+        mask |= closed & cv2.medianBlur(closed.view(np.uint8), 5).view(np.bool_)
         holes, areas = pieces_of(holes_of(mask), connectivity=4)
         inside = holes > 0
         stained = np.bincount(holes[inside], np.maximum(share, self.halo)[inside], len(areas))

@@ -11,6 +11,10 @@ import cv2
 import numpy as np
 from PIL import Image
 
+from analysis.clinical.hints import Hints
+from analysis.clinical.outline import outline_image
+from analysis.errors import InputError
+
 # Iris, pupil, conjunctiva, skin, dye over the iris, dye over the pupil. The first four lights have
 # the colours that were measured in real photographs; the others are made up.
 LIGHTS = {
@@ -268,3 +272,21 @@ def _blur(image, sigma):
 
 def dice(found, truth):
     return 2 * (found & truth).sum() / max(found.sum() + truth.sum(), 1)
+
+
+def deepest(mask):
+    """The (x, y) that is farthest inside the mask."""
+    depth = cv2.distanceTransform(np.pad(mask, 1).view(np.uint8), cv2.DIST_L2, 3)[1:-1, 1:-1]
+    return divmod(int(depth.T.argmax()), mask.shape[0])
+
+
+def outcome(path, truth, **hints):
+    """The outline's Dice overlap with the truth, and whether it was in doubt; None if refused.
+
+    Notes on glare, holes and the picture's edge do not count as doubt.
+    """
+    try:
+        outline = outline_image(path, Hints(**hints))
+    except InputError:
+        return None
+    return dice(outline.mask, truth), any("in doubt" in note for note in outline.notes)

@@ -64,6 +64,15 @@ def test_tables_for_the_terminal(cli):
 
 
 @pytest.mark.usefixtures("images")
+def test_tips_and_masks(cli, tmp_path):
+    status, out, _ = cli("measure", "light.png", "--tips", "--at", "30,60", "--masks", "m", "--csv")
+    assert status == 0
+    assert read(out).sort_values("tip_x").bulb_ratio.tolist() == pytest.approx([1, 2.5], 0.1)
+    assert (tmp_path / "m" / "light.png.mask.png").is_file()
+    assert re.search(r"bulb_ratio.*bulb_mm", cli("measure", "m", "--tips", "--scale", 1)[1], re.S)
+
+
+@pytest.mark.usefixtures("images")
 def test_comparison_with_a_study(cli, finished):
     runs = study.open_runs(finished)
     ratios = (runs.tip / runs.root).where(runs.eligible == 1)
@@ -93,6 +102,10 @@ def test_comparison_with_a_study(cli, finished):
         (("light.png", "--study", "none.zarr"), "none.zarr"),
         (("light.png", "--threshold", "200"), "from 0 to below 1"),
         (("light.png", "--lesion", "blue"), "green"),
+        (("light.png", "--at", "30,60", "--not-at", "7"), "--not-at is '7'"),
+        (("light.png", "--tips", *POINTS), "leave those two out"),
+        (("light.png", "--tips", "--study", "none.zarr"), "leave one of them out"),
+        (("light.png", "--masks", "light.png"), "cannot be the folder for masks"),
     ],
 )
 def test_bad_input(cli, words, message):
