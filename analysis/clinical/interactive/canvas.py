@@ -50,19 +50,19 @@ class Canvas:
             max(round(side * min(_SENT_SIDE / max(rgb.shape), 1)), 1) for side in (width, height)
         ]
         rgba = cv2.cvtColor(cv2.resize(rgb, sent, interpolation=cv2.INTER_AREA), cv2.COLOR_RGB2RGBA)
-        plot.image_rgba([rgba.view(np.uint32)[..., 0]], x=-0.5, y=-0.5, dw=width, dh=height)
+        image = ColumnDataSource({"image": [rgba.view(np.uint32)[..., 0]]})
+        plot.image_rgba("image", x=-0.5, y=-0.5, dw=width, dh=height, source=image)
         plot.multi_line(source=self._lines, line_color="colour", line_width=1.5)
         plot.circle(radius="r", source=self._tips, fill_color=None, color=TIP_COLOUR, line_width=2)
-        plot.text(
+        labels = plot.text(
             "at_x",
             "at_y",
             source=self._tips,
             anchor="center",
             text_color=HALO_COLOUR,
             text_font_size="11px",
-            background_fill_color=BOUNDARY_COLOUR,
-            background_fill_alpha=0.6,
         )
+        labels.glyph.update(background_fill_color=BOUNDARY_COLOUR, background_fill_alpha=0.6)
         plot.scatter(
             marker="marker",
             source=self._marks,

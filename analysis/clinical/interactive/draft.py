@@ -164,4 +164,4 @@ class Draft:
         return tuple(points)
 
     def _are_near(self, one: Point, other: Point) -> bool:
-        return math.dist(one, other) < max(self.outliner.picture.alpha.shape) / 100
+        return bool(math.dist(one, other) < max(self.outliner.picture.alpha.shape) / 100)

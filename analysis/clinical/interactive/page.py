@@ -93,10 +93,10 @@ class Page:
 
     def _ask(self, draft: Draft) -> str:
         draft.first = None
-        return _MODES[self._mode.labels[self._mode.active]][1]
+        return _MODES[self._mode.labels[self._mode.active or 0]][1]
 
     def _click(self, point: tuple[int, int]) -> None:
-        self._do(lambda draft: _MODES[self._mode.labels[self._mode.active]][0](draft, point))
+        self._do(lambda draft: _MODES[self._mode.labels[self._mode.active or 0]][0](draft, point))
 
     def _cut_at(self, threshold: float) -> None:
         self._do(lambda draft: draft.cut_at(round(threshold, 2)))

@@ -85,7 +85,8 @@ def _is_stained(stain: Stain, search: Search) -> bool:
     if stain.area < _FRAGMENT * search.unit**2:
         return False
     outshines = stain.is_green and search.burnt[stain.box][stain.mask].mean() < 0.35
-    if stain.hidden[stain.mask].mean() > 0.6 and not outshines:
+    in_view = np.count_nonzero(stain.mask & ~stain.hidden)
+    if in_view < min(0.4 * stain.area, 2 * _LESION * search.unit**2) and not outshines:
         return False  # what is left of a halo
     is_thin = (
         stain.is_long

@@ -77,7 +77,7 @@ class Photograph:
         seen = cv2.resize(
             (~frame).view(np.uint8), self._shape[::-1], interpolation=cv2.INTER_NEAREST
         )
-        return seen.view(np.bool_)
+        return np.asarray(seen, np.bool_)
 
     @cached_property
     def _unaided(self) -> list[Stain]:
@@ -131,7 +131,8 @@ class Photograph:
     def _doubts(
         self, mask: Mask, stains: list[Stain], at: Sequence[Point], not_at: Sequence[Point]
     ) -> Iterator[str]:
-        search, doubts = self._search, {}
+        search = self._search
+        doubts: dict[str | None, Stain] = {}
         for stain in stains:
             if stain.area > 0.2 * max(other.area for other in stains):
                 doubt = doubt_about(stain, search, pointed=bool(at))

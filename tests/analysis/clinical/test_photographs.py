@@ -67,7 +67,7 @@ def test_drawn_eyes_are_outlined_or_doubted(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["clear", "unstained"])
-@pytest.mark.parametrize(("seed", "light"), enumerate(["violet", "mixed", "cobalt", "daylight"]))
+@pytest.mark.parametrize(("seed", "light"), [*enumerate(["violet", "mixed", "cobalt", "daylight"])])
 def test_tears_dots_halos_and_scars_are_no_lesion(kind, seed, light, tmp_path):
     (tmp_path / "eye.jpg").write_bytes(eye(seed, kind, light, 560).jpeg)
     assert "no green lesion" in measure_images(tmp_path / "eye.jpg").error[0]
