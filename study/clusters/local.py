@@ -78,7 +78,7 @@ def started_processes(workers: int) -> Iterator[Cluster]:
 
 
 def dask_setup(worker: object) -> None:
-    """Each worker's preload. Collecting the libraries' garbage is a fifth of its start and exit."""
+    """Each worker's preload. Searching the libraries for garbage would slow its start and exit."""
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
 

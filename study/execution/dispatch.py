@@ -60,6 +60,11 @@ class Dispatcher:
 
         `arguments` gives those of a batch's runs. Closing the iterator leaves no task behind.
         """
+
+        def batch_of(runs: list[int]) -> Batch:
+            given = dict(zip(runs, arguments(runs), strict=True))
+            return Batch(function, given, setup, self._requirements, self._topic)
+
         self._backlog, due = Backlog(numbers), 0.0
         arrivals = as_completed(loop=self._client.loop, with_results=True, raise_errors=False)
         self._client.subscribe_topic(self._topic, self._first_batches.append)
@@ -70,12 +75,7 @@ class Dispatcher:
                     results += self._survey()
                     # Each account lists every worker, so a large cluster is asked less often.
                     due = time.monotonic() + _REFRESH_SECONDS + len(self._monitor.workers) / 100
-                for runs, placement in self._next_batches():
-                    given = dict(zip(runs, arguments(runs), strict=True))
-                    batch = Batch(function, given, setup, self._requirements, self._topic)
-                    future = self._submit(batch, placement)
-                    self._futures[str(future.key)] = future, runs
-                    arrivals.add(future)
+                arrivals.update(self._submit(batch_of))
                 time.sleep(_POLL_SECONDS)
                 answers = arrivals.next_batch(block=False)
                 results += [self._taken(f.key, a) for f, a in answers if f.key in self._futures]
@@ -93,8 +93,8 @@ class Dispatcher:
         with closing(self.map(_nothing, np.arange(runs), list)) as arrivals:
             any(result.values for results in arrivals for result in results)
 
-    def _next_batches(self) -> Iterator[tuple[list[int], list[str] | None]]:
-        """Batches that fill the window, each with the workers to prefer if some are unfit."""
+    def _submit(self, batch_of: Callable[[list[int]], Batch]) -> list[Future[Any]]:
+        """Fills the window. If some workers are unfit, the tasks prefer the others."""
         usable = self._monitor.usable()
         has_unfit = any(map(self._monitor.refusals.get, self._monitor.workers))
         threads = max(sum(usable.values()), self._cluster.workers, 1)
@@ -103,18 +103,21 @@ class Dispatcher:
         # The queue deepens gradually, since the first batches are of one run.
         if window and not self._cluster.workers and self._in_flight() < _MOST_QUEUED_RUNS:
             window += min(4 + 4 * self._finished, 100 + 20 * threads)
-        while (out := len(self._futures)) < window and (runs := self._backlog.take(threads, out)):
-            yield runs, list(usable) if has_unfit else None
-
-    def _submit(self, batch: Batch, workers: list[str] | None) -> Future[Any]:
+        new: dict[str, list[int]] = {}
+        while (out := len(self._futures) + len(new)) < window and (
+            runs := self._backlog.take(threads, out)
+        ):
+            new[f"{self._name}-{uuid.uuid4().hex}"] = runs
+        if not new:
+            return []
         # A worker that cannot unpickle a task closes, so the batch is unpickled inside its task.
-        sealed = Task(None, pickle.loads, dumps(batch))
-        key = f"{self._name}-{uuid.uuid4().hex}"
-        loosely = {"workers": workers, "allow_other_workers": True} if workers else {}
-        future: Future[Any] = self._client.submit(
-            operator.call, sealed, key=key, fifo_timeout=0, **loosely
+        sealed = [Task(None, pickle.loads, dumps(batch_of(runs))) for runs in new.values()]
+        loosely = {"workers": list(usable), "allow_other_workers": True} if has_unfit else {}
+        futures: list[Future[Any]] = self._client.map(
+            operator.call, sealed, key=list(new), pure=False, fifo_timeout=0, **loosely
         )
-        return future
+        self._futures.update(zip(new, zip(futures, new.values(), strict=True), strict=True))
+        return futures
 
     def _taken(self, key: str, answer: Any) -> Result:
         """A task's answer as a result. Runs that it leaves open go back to the backlog."""
