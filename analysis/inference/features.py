@@ -16,8 +16,8 @@ FEATURES = (
 # A small or a round lesion has no value of these.
 MAY_BE_MISSING = ("perimeter_area", "box_dimension", "branch_width")
 # Standard deviations between ways of drawing one lesion: of its edge in px, and of log roughness.
-_EDGE, _SMOOTHING = 0.25, 0.12
-_TURNING = 0.03  # and of every evened feature, as the lesion is turned among the pixels
+_EDGE, _SMOOTHING = 0.2, 0.12
+_TURNING = 0.02  # and of every evened feature, as the lesion is turned among the pixels
 
 
 def measure_features(mask: Mask, pixel_size: float, settings: Settings) -> dict[str, float]:
