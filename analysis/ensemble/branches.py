@@ -24,7 +24,7 @@ from analysis.errors import InputError
 from analysis.settings import Settings
 
 Measure = Callable[[Floats], Floats]
-_RUNS_AT_ONCE = 1000
+_BRANCHES_AT_ONCE = 600
 _CUT = "'profile' has been cut, reordered or masked along 'node'; keep whole profiles"
 
 
@@ -131,24 +131,27 @@ def over_profiles(cells: Cells, wanted: NDArray[np.intp], measure: Measure) -> F
 def _measured(
     profiles: Floats, at: NDArray[np.intp], nodes: Floats | None, measure: Measure
 ) -> Floats:
+    known = (profiles > 0)[*at]
+    length = np.count_nonzero(known, axis=2)
+    is_cut = nodes is not None and (length != np.nan_to_num(nodes)).any()
+    if is_cut or (known[..., 1:] > known[..., :-1]).any():
+        raise InputError(_CUT)
+    # Branches of like length are measured together, which spares most of the padding.
+    order = np.argsort(length, axis=None)
     found = []
-    for start in range(0, at.shape[1], _RUNS_AT_ONCE):
-        some = slice(start, start + _RUNS_AT_ONCE)
-        runs = profiles[*at[:, some]]
-        known = runs > 0
-        length = known.sum(axis=2)
-        is_cut = nodes is not None and (length != np.nan_to_num(nodes[some])).any()
-        if is_cut or (known[..., 1:] > known[..., :-1]).any():
-            raise InputError(_CUT)
-        longest = max(length.max(), 1)
-        branches = np.where(known[..., :longest], runs[..., :longest], np.nan).astype(float)
-        found.append(measure(branches.reshape(-1, longest)).reshape(*length.shape, -1))
-    return _joined(found)
+    for some in np.array_split(order, 1 + len(order) // _BRANCHES_AT_ONCE):
+        run, branch = np.divmod(some, length.shape[1])
+        held = slice(max(length.flat[some[-1]], 1))
+        values = np.where(known[run, branch, held], profiles[*at[:, run], branch, held], np.nan)
+        found.append(measure(values.astype(float, copy=False)).reshape(len(some), -1))
+    return _joined(found)[np.argsort(order)].reshape(*length.shape, -1)
 
 
 def _joined(parts: Sequence[Floats]) -> Floats:
-    longest = max(part.shape[2] for part in parts)
-    pads = ([(0, 0), (0, 0), (0, longest - part.shape[2])] for part in parts)
-    return np.concatenate(
-        [np.pad(part, pad, constant_values=np.nan) for part, pad in zip(parts, pads, strict=True)]
-    )
+    """One above the other, the last dimension padded with NaN."""
+    shape = (sum(map(len, parts)), *parts[0].shape[1:-1], max(part.shape[-1] for part in parts))
+    joined, start = np.full(shape, np.nan), 0
+    for part in parts:
+        joined[start : start + len(part), ..., : part.shape[-1]] = part
+        start += len(part)
+    return joined

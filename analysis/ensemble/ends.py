@@ -10,6 +10,7 @@ difference averages zero unless the end is special.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from analysis.ensemble.samples import Floats
@@ -42,11 +43,12 @@ def parts(profiles: Floats) -> Parts:
     The hub reaches twice as far as it takes to fall halfway to the shaft. To wait until it is level
     with the shaft would make every shaft start in a dip.
     """
-    length = np.isfinite(profiles).sum(axis=1)
+    length = np.count_nonzero(profiles > 0, axis=1)
     third = np.ceil(length * _HUB_SHARE).astype(np.intp)
     middle = _median(_from_end(profiles, length - third, third), third)
     node = np.arange(profiles.shape[1])
-    first = np.where(node < third[:, None] // 2, profiles, 0)
+    sixth = third[:, None] // 2
+    first = np.where(node[: sixth.max() + 1] < sixth, profiles[:, : sixth.max() + 1], 0)
     widest, radius = first.argmax(axis=1), first.max(axis=1)
     fallen = (node >= widest[:, None]) & (profiles <= (radius + middle)[:, None] / 2)
     hub = np.maximum(2 * fallen.argmax(axis=1) - widest, _HUB_RADII * radius).astype(np.intp)
@@ -85,7 +87,7 @@ def relative_widths(profiles: Floats) -> Floats:
     with np.errstate(invalid="ignore"):
         mean = width * np.nansum(shaft, axis=1, keepdims=True) / stretch
     count = np.where(stretch >= _SHORTEST * width, 2 * stretch, 0)[:, 0]
-    return _from_end(profiles, np.isfinite(profiles).sum(axis=1), count) / mean
+    return _from_end(profiles, np.count_nonzero(profiles > 0, axis=1), count) / mean
 
 
 def shuffled_tip_minus_root(profiles: Floats, settings: Settings) -> Floats:
@@ -118,9 +120,11 @@ def _stretches(profiles: Floats) -> tuple[Floats, Floats, Floats, Indices]:
 
 def _from_end(profiles: Floats, stop: Indices, count: Indices) -> Floats:
     """The `count` nodes before `stop` of each row, last first, padded with NaN."""
-    back = np.arange(count.max(initial=1))
-    values = np.take_along_axis(profiles, np.maximum(stop[:, None] - 1 - back, 0), axis=1)
-    return np.where(back < count[:, None], values, np.nan)
+    most = count.max(initial=1)
+    padded = np.hstack([np.zeros((len(profiles), most)), profiles[:, : stop.max(initial=0)]])
+    values = sliding_window_view(padded, most, axis=1)[np.arange(len(stop)), stop, ::-1]
+    values[np.arange(most) >= count[:, None]] = np.nan
+    return values
 
 
 def _median(rows: Floats, count: Indices) -> Floats:

@@ -137,7 +137,7 @@ def _coloured_cells(diagram: Diagram, cells: pd.DataFrame) -> list[Any]:
             "cmap": palette.COLOUR_MAPS[diagram.quantity.kind],
             "clim": diagram.limits(),
         }
-        bar = "← taper    bulb →" if diagram.quantity.name == SWELLING else ""
+        bar = "below 0: taper; above 0: bulb" if diagram.quantity.name == SWELLING else ""
         layers.append(
             layer(filled, color="value", colorbar=True, clabel=bar, show_legend=False, **colours)
         )
