@@ -71,9 +71,9 @@ class Detail:
             if self._lesion:
                 self._maps.show(self._lesion)
                 self._anatomy.show(self._lesion)
-        summary = " · ".join(
-            filter(None, [_summary(run), self._lesion and self._lesion.treatment()])
-        )
+        summary = _summary(run)
+        if self._lesion and self._lesion.treated:
+            summary += f" · {self._lesion.treatment()}"
         self._heading.object = look.markup("<h2>{}</h2><span>{}</span>", title, summary)
 
 

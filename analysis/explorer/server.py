@@ -42,7 +42,7 @@ def serve(source: Source, port: int, announce: Callable[[str], None]) -> None:
             f"port {port} {cause}; give another with --port, or --port 0 for any free one"
         ) from None
     signal.signal(signal.SIGINT, interrupt)  # Panel has put its own in place
-    _overlook_closed_tabs(server.io_loop.asyncio_loop)
+    _overlook_closed_tabs(server.io_loop.asyncio_loop)  # type: ignore[attr-defined]
     # The first visitor's page is made in advance, which also loads the compiled kernels.
     first = Session(catalogue, View())
     ready.append((first, page(first)))
