@@ -8,8 +8,17 @@ from importlib import import_module
 
 from benchmarks.table import show
 
-SPEED = ("baseline", "solver", "frames", "product", "release")
-OTHERS = ("scale", "estimates", "refinement", "throughput", "explorer", "inference")
+SPEED = ("baseline", "solver", "corners", "frames", "product", "release")
+OTHERS = (
+    "scale",
+    "estimates",
+    "refinement",
+    "throughput",
+    "explorer",
+    "swelling",
+    "photographs",
+    "inference",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import study
-from analysis import phase_diagram, root_tip_table
+from analysis import bulb_table, phase_diagram, root_tip_table
 from benchmarks import commands
 from benchmarks.commands import megabytes
 from benchmarks.table import Row, show
@@ -61,6 +61,8 @@ def _queries(store: Path) -> Iterator[Row]:
     for function, arguments in ((root_tip_table, ()), (phase_diagram, ("gamma", "type"))):
         seconds, _ = _timed(function, ds, *arguments)
         yield Row(f"`{function.__name__}`", f"{seconds:.2f} s", "< 3 s", seconds < 3)
+    seconds, _ = _timed(bulb_table, ds)
+    yield Row("`bulb_table`", f"{seconds:.1f} s", "< 10 s", seconds < 10)
 
 
 def _timed(function: Callable, *arguments: object) -> tuple:

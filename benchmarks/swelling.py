@@ -1,4 +1,4 @@
-"""How often `bulb_table` errs on drawn branches: `python -m benchmarks.swelling`.
+"""How often `bulb_table` errs on drawn branches: `make bench ONLY=swelling`.
 
 Each form is drawn once as a large pool of runs, from which the groups are then resampled.
 """

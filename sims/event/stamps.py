@@ -7,7 +7,7 @@ through a B-spline. The cost of either is the same however large the lesion.
 
 The levels above the first hold the terms of `sims.event.ladder`, with this medium's weights. Their
 stamps are kept as a few factors, which is quicker than fetching them whole. The first level has
- a node at every cell, and holds what they leave of T_0.
+a node at every cell, and holds what they leave of T_0.
 
 Stamps are whole numbers of a small unit. So a node's sum depends on S alone, and not on the events
 that led to it: no rounding builds up.
