@@ -18,6 +18,7 @@ OTHERS = (
     "swelling",
     "photographs",
     "inference",
+    "recovery",
 )
 
 if __name__ == "__main__":

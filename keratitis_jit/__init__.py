@@ -64,5 +64,8 @@ class Compiler:
 
     def inner(self, kernel: Kernel) -> Kernel:
         """For kernels that only other kernels call."""
-        options = _OPTIONS | {"no_cpython_wrapper": True, "fastmath": self._fastmath}
+        options: dict[str, Any] = _OPTIONS | {
+            "no_cpython_wrapper": True,
+            "fastmath": self._fastmath,
+        }
         return cast(Kernel, numba.njit(**options)(kernel))

@@ -35,7 +35,9 @@ def started(store):
         finally:
             process.kill()
         log.seek(0)
-        assert [line for line in log if not line.startswith("Exploring")] == []
+        notices = ("Exploring", "Refusing websocket connection from Origin 'http://site.invalid'")
+        faults = [line for line in log if not any(notice in line for notice in notices)]
+        assert faults == [], "".join(faults)
 
 
 @contextmanager

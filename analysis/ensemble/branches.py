@@ -110,7 +110,8 @@ def over_profiles(cells: Cells, wanted: NDArray[np.intp], measure: Measure) -> F
     if isinstance(profiles, np.ndarray):
         return _measured(profiles, at, nodes, measure)
 
-    import dask
+    from dask.base import compute
+    from dask.delayed import delayed
 
     profiles = profiles.rechunk({-2: -1, -1: -1})
     starts = [np.cumsum([0, *lengths]) for lengths in profiles.chunks[:-2]]
@@ -120,12 +121,12 @@ def over_profiles(cells: Cells, wanted: NDArray[np.intp], measure: Measure) -> F
     order = np.argsort(number, kind="stable")
     chunks = profiles.to_delayed()[..., 0, 0]
     tasks = [
-        dask.delayed(_measured)(
+        delayed(_measured)(
             chunks[*chunk[:, some[0]]], at[:, some], None if nodes is None else nodes[some], measure
         )
         for some in np.split(order, np.cumsum(np.bincount(number))[:-1])
     ]
-    return _joined(dask.compute(*tasks))[np.argsort(order)]
+    return _joined(compute(*tasks))[np.argsort(order)]
 
 
 def _measured(

@@ -114,7 +114,7 @@ def controlled_table(
     paper, cells = root_tip_table(ds, by), Cells(ds)
     names, groups = branch_groups(cells, by)
     measured = np.isfinite(branch_differences(ds, cells))
-    members = groups.sample(measured.any(axis=1), _MOST_RUNS)
+    members = groups.sample(np.count_nonzero(measured, axis=1) > 0, _MOST_RUNS)
     wanted = groups.cell[members]
     shuffle = partial(ends.shuffled_tip_minus_root, settings=settings_of(ds))
     shuffled = np.where(measured[wanted], over_profiles(cells, wanted, shuffle)[..., 0], np.nan)

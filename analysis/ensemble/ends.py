@@ -87,7 +87,7 @@ def relative_widths(profiles: Floats) -> Floats:
     with np.errstate(invalid="ignore"):
         mean = width * np.nansum(shaft, axis=1, keepdims=True) / stretch
     count = np.where(stretch >= _SHORTEST * width, 2 * stretch, 0)[:, 0]
-    return _from_end(profiles, np.count_nonzero(profiles > 0, axis=1), count) / mean
+    return np.asarray(_from_end(profiles, np.count_nonzero(profiles > 0, axis=1), count) / mean)
 
 
 def shuffled_tip_minus_root(profiles: Floats, settings: Settings) -> Floats:

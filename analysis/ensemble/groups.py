@@ -39,7 +39,8 @@ class Groups:
 
     def check(self, values: NDArray[np.float64], name: str) -> None:
         """Refuses values that differ between a member's cells, since only one would count."""
-        if not np.array_equal(*(values[cells] for cells in self._repeats), equal_nan=True):
+        repeats, firsts = self._repeats
+        if not np.array_equal(values[repeats], values[firsts], equal_nan=True):
             raise InputError(
                 f"{name} has several values for one run, along a dimension that is pooled; "
                 "select from that dimension, or group by it"

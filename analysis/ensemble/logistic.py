@@ -57,6 +57,8 @@ def fit_crossings(windows: Sequence[Window]) -> Floats:
     separated = np.array([window.is_separated() for window in windows])
     before, after = np.transpose([values[at - 1 : at + 1] for values, _, _, at in windows])
     estimate = np.where(separated, (before + after) / 2, estimate)
+    # Rounding may carry an estimate at the window's edge past it.
+    estimate = estimate.clip(*np.transpose([window.values[[0, -1]] for window in windows]))
     # Halving only nears the ends of the gap, all of which fits separated counts perfectly.
     low = np.where(separated, np.minimum(low, before), low)
     high = np.where(separated, np.maximum(high, after), high)

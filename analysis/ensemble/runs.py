@@ -46,7 +46,7 @@ class Cells:
         sizes = {dim: ds.sizes[dim] for dim in self.dims}
 
         def flat(variable: xr.Variable) -> NDArray[Any]:
-            return variable.set_dims(sizes).values.ravel()
+            return np.ravel(variable.set_dims(sizes).values)
 
         numbers = run_numbers(ds)
         done = flat(ds.variables.get("done", xr.Variable((), 1)))

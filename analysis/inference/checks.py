@@ -56,7 +56,7 @@ def check(reference: Reference) -> Checks:
             break
 
     table, trials, confusion = [], {}, pd.DataFrame()
-    for unknown in (*reference.numbers, *reference.choices):
+    for unknown in reference.unknowns:
         found = np.array(answers[unknown.name])
         counts = unknown.has_effect[rows] & ~np.isnan(found).any(axis=1)
         if reference.balance is not None and unknown.name in LIMBAL:

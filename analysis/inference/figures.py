@@ -27,7 +27,7 @@ def likenesses(answer: Answer, reference: Reference) -> Figure:
     masks = [answer.mask, *reference.masks(rows)]
     pixels = max(int(1.1 * max(mask.shape)) for mask in masks)
     side = (style.WIDTH + _GAP) / (len(masks) + 1) - _GAP
-    varied = [each.name for each in (*reference.choices, *reference.numbers)]
+    varied = [each.name for each in reference.choices] + [each.name for each in reference.numbers]
     named = [name for name in varied if name in reference.runs][:_MOST_LINES]
     sheet = Sheet(style.WIDTH, 0.4 + side + LINE * len(named))
     first, *others = (Square(k * (side + _GAP), 0.25, side) for k in range(len(masks) + 1))
@@ -51,7 +51,7 @@ def posteriors(answer: Answer, reference: Reference) -> Figure:
     """A panel for each unknown."""
     unknowns = [
         unknown
-        for unknown in (*reference.numbers, *reference.choices)
+        for unknown in reference.unknowns
         if not (answer.size_tells_limbus and unknown.name in LIMBAL)
     ]
     figure, panels = _panels(len(unknowns), 1.2, left=0.2, foot=style.LEGEND)
@@ -76,8 +76,8 @@ def trials(checks: Checks, reference: Reference) -> Figure:
         colours = np.where((low <= truth) & (truth <= high), LINE_COLOUR, INK)
         scale = "log" if each.log else "linear"
         axes.set(title=each.name, xlabel="true", xscale=scale, yscale=scale)
-        ends = np.sort(truth[np.isfinite(truth)])[[0, -1]] if np.isfinite(truth).any() else []
-        axes.plot(ends, ends, color=RULE, lw=1, zorder=0)
+        diagonal = np.sort(truth[np.isfinite(truth)])
+        axes.plot(diagonal, diagonal, color=RULE, lw=1, zorder=0)
         axes.scatter(truth, median, s=6, c=colours, linewidths=0, alpha=0.7)
         style.few_ticks(axes.xaxis, 4)
         style.few_ticks(axes.yaxis, 4)

@@ -33,8 +33,7 @@ class Posterior:
         self._reference = reference
         self._rows = rows = np.arange(len(reference)) if known is None else np.flatnonzero(known)
         points = reference.redrawn[rows]
-        unknowns = (*reference.numbers, *reference.choices)
-        targets = np.hstack([unknown.targets for unknown in unknowns])[rows].squeeze()
+        targets = np.hstack([unknown.targets for unknown in reference.unknowns])[rows].squeeze()
 
         landmarks = min(_LANDMARKS, len(rows))
         kernel = Nystroem(gamma=0.3 / points.shape[1], n_components=landmarks, random_state=0)

@@ -43,7 +43,7 @@ def redraw(mask: Mask, zoom: float, settings: Settings) -> Mask:
     reach = 1 / settings.smoothing_alpha
     fine = np.pad(_magnified(solid, zoom * _FINE), int(reach + _MARGIN) * _FINE)
     widening = _PENS[-1] - _pen_radius(fine)
-    fine = cv2.dilate(fine, _disc(widening))
+    fine = np.asarray(cv2.dilate(fine, _disc(widening)))
     dots = fine[_FINE // 2 :: _FINE, _FINE // 2 :: _FINE] > 0
     if not dots.any():
         raise InputError("at this scale its lesion is thinner than a cell; check the scale")
@@ -56,7 +56,7 @@ def _without_specks(mask: Mask) -> Mask:
     """Dirt far from the lesion would stretch its hull."""
     _, pieces, stats, _ = cv2.connectedComponentsWithStats(mask.view(np.uint8))
     areas = stats[1:, cv2.CC_STAT_AREA]
-    return np.asarray(np.append(False, areas >= _SPECK * areas.max())[pieces])
+    return np.asarray(np.append(False, areas >= _SPECK * areas.max())[np.asarray(pieces)])
 
 
 def _filled(mask: Mask, zoom: float) -> Mask:
@@ -80,7 +80,7 @@ def _pen_radius(fine: NDArray[np.uint8]) -> float:
     length = max(_edge_length(fine), 1)
     missed = [
         np.count_nonzero(fine > cv2.dilate(cv2.erode(fine, _disc(pen)), _disc(pen + 1)))
-        for pen in _PENS
+        for pen in _PENS.tolist()
     ]
     layers = np.maximum.accumulate(missed) / length / _FINE
     return float(np.interp(_BUMPS, layers, _PENS))

@@ -3,10 +3,10 @@
 import json
 from collections.abc import Iterator
 
-import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
+from dask.base import compute
 from numpy.typing import NDArray
 
 from analysis.ensemble import model
@@ -22,7 +22,7 @@ from analysis.inference.features import (
     measure_features,
 )
 from analysis.inference.limbus import Balance
-from analysis.inference.unknowns import Draws, find_unknowns
+from analysis.inference.unknowns import Choice, Draws, Number, find_unknowns
 from analysis.settings import Settings
 from analysis.shape.canvas import pixel_size
 from analysis.shape.skeleton import Mask
@@ -48,6 +48,7 @@ class Reference:
         redrawn: Those with the errors of an image, so that nothing finer is relied on.
         numbers: The numeric parameters that vary.
         choices: The others that vary, and whether the limbus secretes.
+        unknowns: Both.
         noise: A number for each stream of noise, in shuffled order.
         balance: The weights that part the limbus from size; None if the limbus does not vary.
         prior: All the runs, with those weights.
@@ -68,7 +69,8 @@ class Reference:
         self.points = evened(self.features, self.pixel_size)
         self.redrawn = as_if_redrawn(self.features, self.pixel_size).to_numpy()
         self.numbers, self.choices = find_unknowns(self.runs, ds)
-        if not self.numbers and not self.choices:
+        self.unknowns: list[Number | Choice] = [*self.numbers, *self.choices]
+        if not self.unknowns:
             raise InputError(
                 f"no parameter but the seed varies in {self.name}, so there is nothing to infer. "
                 "Use a sweep with an axis or a sample, such as the example `reference`"
@@ -90,8 +92,8 @@ class Reference:
         """How far each lesion has spread, in mm."""
         # Without a measure of extent, the outline's length grows most nearly with it.
         if "gyration_radius" not in self.features:
-            return np.sqrt((features["area"] * features["perimeter_area"].fillna(1)).to_numpy())
-        return features["gyration_radius"].to_numpy(np.float64)
+            return np.asarray(np.sqrt(features["area"] * features["perimeter_area"].fillna(1)))
+        return np.asarray(features["gyration_radius"], np.float64)
 
     def masks(self, rows: NDArray[np.intp]) -> Iterator[Mask]:
         """Those runs' lesions on the canvas."""
@@ -101,7 +103,7 @@ class Reference:
         for first in range(0, len(rows), _READ_AT_ONCE):
             some = rows[first : first + _READ_AT_ONCE]
             lazy = [lattices.isel(self._cells.index(cell)).data for cell in self._cell[some]]
-            for row, lattice in zip(some, dask.compute(*lazy), strict=True):
+            for row, lattice in zip(some, compute(*lazy), strict=True):
                 infected = np.divmod(np.flatnonzero(lattice >= 0), len(lattice))
                 focus = json.loads(self.runs["foci"].iloc[row])[0]
                 yield draw_lesion(*infected, len(lattice), focus, self.settings)[0]

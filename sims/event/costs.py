@@ -33,11 +33,11 @@ def catching_up(tissue: Tissue, clock: Any, step: int, memory: int) -> float:
     """Bringing the strips from their `clock` to `step`, and making them if there are none yet."""
     making = 0 if clock["step"] else 5 * tissue.sites.size + 10**6
     missed = tissue.events.length[0] - clock["events"]
-    return making + _updating(tissue, min(step - clock["step"], memory), missed)  # type: ignore[no-any-return]
+    return making + _updating(tissue, min(step - clock["step"], memory), missed)
 
 
 @register_jitable
 def _updating(tissue: Tissue, steps: int, events: int) -> float:
     size = len(tissue.sites)
     rows = min(size, tissue.span[1] - tissue.span[0] + 200)
-    return size * (ROW * rows * steps + EVENT * events)  # type: ignore[no-any-return]
+    return size * (ROW * rows * steps + EVENT * events)

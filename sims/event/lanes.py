@@ -27,8 +27,8 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(ir.DoubleType(), LANES))  # type: ignore[no-untyped-call]
 
 
-register_model(_Lanes)(_Model)  # type: ignore[no-untyped-call]
-_lanes = _Lanes("lanes")  # type: ignore[no-untyped-call]
+register_model(_Lanes)(_Model)
+_lanes = _Lanes("lanes")
 
 
 def whole_lanes(count: int) -> int:

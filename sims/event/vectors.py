@@ -62,7 +62,7 @@ def _add_products(
             target = pointer_to(context, builder, sums, into, [builder.add(top, i), left], WIDTH)
             builder.store(builder.add(_load(builder, target), added), target, align=4)
 
-    span = types.UniTuple(types.intp, 2)  # type: ignore[no-untyped-call]
+    span = types.UniTuple(types.intp, 2)
     return types.void(sums, types.intp, types.intp, down, across, span, types.int32), generate
 
 

@@ -103,7 +103,7 @@ class _Sums:
         """The rest of the field, where each age's kernel has a weight."""
         spacing = len(kernels.offsets)
         # Stamps are whole numbers. This is the finest unit in which any sum of them fits an int32.
-        unit = max(weights @ kernels.norms, 1e-30) * MOST_S / 2**30
+        unit = max(float(weights @ kernels.norms), 1e-30) * MOST_S / 2**30
         nodes = -(-self.medium.size // spacing)
         sums = np.zeros((nodes + 2 * WIDTH,) * 2, np.int32)
         stamps = np.empty((spacing**2, WIDTH, WIDTH), np.int32)

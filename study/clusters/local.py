@@ -9,6 +9,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.machinery import ModuleSpec
+from typing import Any
 
 import dask
 from distributed import Client, LocalCluster
@@ -70,8 +71,9 @@ def started_processes(workers: int) -> Iterator[Cluster]:
                 silence_logs=logging.CRITICAL,
             )
             stack.enter_context(cluster)
-        visit = web.Application([("/(?:status)?", _FirstVisit)], scheduler=cluster.scheduler)
-        cluster.scheduler.http_application.add_application(visit)
+        scheduler: Any = cluster.scheduler
+        visit = web.Application([("/(?:status)?", _FirstVisit)], scheduler=scheduler)
+        scheduler.http_application.add_application(visit)
         client = stack.enter_context(Client(cluster, set_as_default=False))
         cluster.scale(workers)
         yield Cluster(client, workers)

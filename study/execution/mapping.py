@@ -12,7 +12,7 @@ import dask.threaded
 import numpy as np
 import xarray as xr
 from distributed import Client, default_client
-from distributed.deploy import Cluster
+from distributed.deploy.cluster import Cluster
 from numpy.typing import ArrayLike, NDArray
 
 from sims import Lesion
@@ -189,7 +189,7 @@ def _stored(stored: Snapshot, runs: list[int]) -> list[_Run]:
 def _as_numbers(value: Any) -> NDArray[np.float64] | None:
     """A number or a 1-D array, with NaN for what is None or masked; otherwise None."""
     try:
-        array = np.ma.asarray(np.nan if value is None else value)
+        array: Any = np.ma.asarray(np.nan if value is None else value)
     except ValueError:  # ragged
         return None
     is_fit = array.ndim <= 1 and array.dtype.kind in "biuf"

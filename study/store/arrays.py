@@ -74,7 +74,10 @@ class Arrays:
         """A row or consecutive rows, as stored, of an array that is chunked by rows only."""
         rows = range(self.metadata[name]["shape"][0])[index]
         if isinstance(rows, int):
-            return np.asarray(self.read(name, slice(rows, rows + 1))[0])
+            return np.asarray(self._rows(name, range(rows, rows + 1))[0])
+        return self._rows(name, rows)
+
+    def _rows(self, name: str, rows: range) -> NDArray[Any]:
         shape, dtype = self._layout(name)
 
         def within(first: int) -> NDArray[Any]:
@@ -102,7 +105,7 @@ class Arrays:
 
     def write(self, name: str, index: slice, values: NDArray[Any]) -> None:
         """Replaces whole chunks, of an array that is chunked by rows only."""
-        length = self._layout(name)[0][0]
+        length = self.chunks(name)[0]
         for k in range(0, len(values), length):
             self.write_chunk(name, (index.start or 0) + k, values[k : k + length])
 
@@ -124,13 +127,17 @@ class Arrays:
 
     def key(self, name: str, first: int, part: int = 0) -> str:
         """Where the chunk is in the store."""
-        length, *others = self._layout(name)[0]
+        length, *others = self.chunks(name)
         position = [first // length, *[0] * len(others)]
         position[-1] += part
         return f"{self.folder}{name}/c.{'.'.join(map(str, position))}"
+
+    def chunks(self, name: str) -> list[int]:
+        """A chunk's shape."""
+        return list(self.metadata[name]["chunk_grid"]["configuration"]["chunk_shape"])
 
     def _layout(self, name: str) -> tuple[list[int], np.dtype[Any]]:
         """A chunk's shape and type."""
         kind = self.metadata[name]["data_type"]
         dtype = np.dtype(object) if kind == "string" else np.dtype(f"<{np.dtype(kind).str[1:]}")
-        return self.metadata[name]["chunk_grid"]["configuration"]["chunk_shape"], dtype
+        return self.chunks(name), dtype

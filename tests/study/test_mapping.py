@@ -128,7 +128,7 @@ def test_what_cannot_be_a_variable_is_refused(function, said, ds):
 
 def test_a_mean_and_a_replaced_store_are_refused(store, client):
     ds = study.open_study(store)
-    with pytest.raises(study.StudyError, match="lacks the coordinate 'run'"):
+    with pytest.raises(study.StudyError, match="coordinate 'run', as after a mean"):
         study.map_runs(count, ds[["cells"]].mean("seed"))
     shutil.rmtree(store)
     study.run(small(gamma=[4.0, 5.0]), store, client, progress=False)

@@ -137,7 +137,7 @@ def best_edged(rivals: list[Stain]) -> Stain:
     least = 0.3 * max(rivals, key=edge_energy).contrast
 
     def merit(stain: Stain) -> float:
-        closed = np.interp(stain.open_share, [0.18, 0.4], [1, 0.1])
+        closed = np.interp(stain.open_share, [0, 0.18, 0.4], [1, 0.85, 0.1])
         return float(closed * (stain.steps.clip(min=0) - least).sum())
 
     return max(rivals, key=merit)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import special, stats
 
@@ -121,6 +121,7 @@ def test_a_class_that_comes_and_goes_has_two_boundaries():
     assert 5 < falling.estimate < 6
 
 
+@example([(0, 1, 2), (11, 0, 5), (15, 2, 1)])
 @given(st.lists(st.tuples(st.integers(0, 30), st.integers(0, 12), st.integers(0, 12)), max_size=20))
 def test_any_counts_give_ordered_intervals_that_mirror_with_the_class(rows):
     values, hits, misses = np.array(rows, float).reshape(-1, 3).T

@@ -116,7 +116,7 @@ def test_a_paused_worker_is_named_and_holds_no_run_up(workers, finished, tmp_pat
         if not paused:
             paused.append(get_worker())
             use(paused[0], 0.9)
-            wait_for(lambda: paused[0].status == Status.paused)
+            wait_for(lambda: any("short of memory" in text for text in said))
         return real(parameters)
 
     def notice(text):

@@ -8,6 +8,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from http.client import HTTPConnection
+from importlib import import_module
 from urllib.parse import urlencode, urlsplit
 from urllib.request import urlopen
 
@@ -79,8 +80,8 @@ def test_from_the_diagram_down_to_one_step_the_page_shows_the_store(page, addres
     tips = visitor.read("pairs", "Array.from(model.data.tip)")
     assert sorted(tips) == sorted(cell.tip.to_series().dropna()) != []
 
-    row = analysis.bulb_table(cell).iloc[0]
-    expect(page.locator(".verdict")).to_contain_text(estimate(*row.filter(like="swelling")))
+    assert not cell.eligible.any()
+    expect(page.locator(".verdict")).to_contain_text("No run passes the paper's filter")
 
     other = page.locator("button[data-run][aria-pressed=false]").last
     number = int(other.get_attribute("data-run"))
@@ -154,6 +155,12 @@ def test_everything_comes_through_a_tunnel_on_another_port(page, address):
     assert ports - {None} == {near}
 
 
+def test_a_cell_s_bulb_test_is_on_the_page(page, address, varied):
+    Visitor(page).open(f"{address}?sweep=seeds&x=gamma")
+    row = analysis.bulb_table(study.open_study(varied, sweep="seeds")).iloc[0]
+    expect(page.locator(".verdict")).to_contain_text(estimate(*row.filter(like="swelling")))
+
+
 def test_a_tab_may_close_while_it_is_being_answered(page, address):
     """The `address` fixture ends by checking that the server printed nothing."""
     visitor = Visitor(page)
@@ -166,6 +173,8 @@ def test_a_tab_may_close_while_it_is_being_answered(page, address):
 
 
 def test_a_session_made_anew_over_a_slow_link_needs_no_other_host(address):
+    import_module("analysis.explorer.app")  # Bokeh's client has to know the page's models
+
     def stylesheets():
         with pull_session(url=address) as session:
             return [sheet.url for sheet in session.document.select({"type": ImportedStyleSheet})]
