@@ -18,7 +18,10 @@ ROW, EVENT, READING = 0.5, 0.2, 0.06
 @register_jitable
 def stamping(sums: Sums, events: int) -> float:
     """Adding events to the sums, and reading about as many cells."""
-    return events * (150 * len(sums.steady.levels) + sums.transients.modes.size / 16)
+    passes = 0
+    for level in sums.steady.levels:
+        passes += level["passes"]
+    return events * (180 * passes + sums.transients.modes.size / 16)
 
 
 @register_jitable
@@ -30,10 +33,14 @@ def stepping(tissue: Tissue, rim: Rim, rates: Any, steps: int, events: int) -> f
 
 @register_jitable
 def catching_up(tissue: Tissue, clock: Any, step: int, memory: int) -> float:
-    """Bringing the strips from their `clock` to `step`, and making them if there are none yet."""
+    """Bringing the strips from their `clock` to `step`, and making them if there are none yet.
+
+    Only a share of the missed steps counts. A lesion whose sums have become the dearer way mostly
+    goes on growing, and to wait would add to what has to be caught up.
+    """
     making = 0 if clock["step"] else 5 * tissue.sites.size + 10**6
     missed = tissue.events.length[0] - clock["events"]
-    return making + _updating(tissue, min(step - clock["step"], memory), missed)
+    return making + _updating(tissue, min(step - clock["step"], memory), missed) / 4
 
 
 @register_jitable
