@@ -27,8 +27,8 @@ def rows() -> Iterator[Row]:
             return
         _by_turns(folder, TWO_RUNS | {"name": "warm-up"}, 1)  # fills both of Numba's caches
         for workload, spec, turns in (
-            ("A study of two runs", TWO_RUNS, 3),
-            ("The 1,055 runs end to end", paper_sweeps("independent", "bulbs", "tapers"), 2),
+            ("A study of two runs", TWO_RUNS, 4),
+            ("The 1,055 runs end to end", paper_sweeps("independent", "bulbs", "tapers"), 4),
         ):
             then, now = _by_turns(folder, spec, turns)
             measured = f"{then / now:.2f}× as fast ({now:.1f} s against {then:.1f} s)"

@@ -78,4 +78,4 @@ def _complete(p: Parameters, values: NDArray[np.floating], step: int, stride: in
         f = (p.C * limbus.profile(p, step)[::stride]).astype(values.dtype)
         values += f[:, None]
         values += f
-    np.maximum(values, 0, out=values)
+    values.clip(0, np.inf, out=values)

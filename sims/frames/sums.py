@@ -90,12 +90,24 @@ def sum_smooth(
 def _undo(source: Singles, basis: Singles, events: Records, modes: int) -> None:
     # Whole vectors are quicker than a remainder, and the modes beyond are never read again.
     width = min(-(-modes // 32) * 32, len(source))
-    for event in events:
-        row, column, change = event["row"], event["column"], np.float32(event["change"])
+    # Four at a time, since reading and writing `source` is most of the cost.
+    for first in range(0, len(events), 4):
+        (r0, c0, s0), (r1, c1, s1) = _event(events, first), _event(events, first + 1)
+        (r2, c2, s2), (r3, c3, s3) = _event(events, first + 2), _event(events, first + 3)
         for i in range(modes):
-            amount = change * basis[row, i]
+            a0, a1 = s0 * basis[r0, i], s1 * basis[r1, i]
+            a2, a3 = s2 * basis[r2, i], s3 * basis[r3, i]
             for j in range(width):
-                source[i, j] -= amount * basis[np.uint64(column), j]
+                one = a0 * basis[c0, j] + a1 * basis[c1, j]
+                source[i, j] -= one + a2 * basis[c2, j] + a3 * basis[c3, j]
+
+
+@inner
+def _event(events: Records, index: int) -> tuple[np.uint64, np.uint64, np.float32]:
+    """Its row, column and change. One past the end changes nothing."""
+    event = events[min(index, len(events) - 1)]
+    change = event["change"] if index < len(events) else 0
+    return np.uint64(event["row"]), np.uint64(event["column"]), np.float32(change)
 
 
 @compiled
