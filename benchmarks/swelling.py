@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from analysis.ensemble import ends, samples
+from analysis.ensemble import ends
 from analysis.ensemble.branches import mean_over_branches
-from analysis.ensemble.bulbs import verdicts
+from analysis.ensemble.bulbs import estimates, verdicts
 from benchmarks.table import Row, show
 from tests.analysis import drawn
 from tests.analysis.drawn import CAPS, ENDS, HUBS, ROUGHNESS, smooth, standard
@@ -97,13 +97,14 @@ def rows() -> Iterator[Row]:
 
 
 def _row(name: str, pool: np.ndarray, change: float, rng: np.random.Generator) -> Row:
-    runs = mean_over_branches(ends.swelling(pool.reshape(-1, pool.shape[2])).reshape(-1, 3))
+    branches = ends.swelling_and_knob(pool.reshape(-1, pool.shape[2])).T
+    runs = np.array([mean_over_branches(each.reshape(-1, 3)) for each in branches])
 
     def share(size: int, words: list[str]) -> float:
-        values, group = rng.choice(runs, GROUPS * size), np.arange(GROUPS).repeat(size)
-        return float(np.isin(verdicts(*samples.mean_test(values, group, GROUPS, 0)), words).mean())
+        values, group = rng.choice(runs, GROUPS * size, axis=1), np.arange(GROUPS).repeat(size)
+        return float(np.isin(verdicts(*estimates(*values, group, GROUPS, 0)), words).mean())
 
-    swelling = f"swelling {np.nanmean(runs):+.3f}"
+    swelling = "swelling {:+.3f}, knob {:+.3f}".format(*np.nanmean(runs, axis=1))
     if change:
         found = share(30, ["bulb" if change > 0 else "taper"])
         return Row(name, f"{swelling}; found in {found:.1%}", "≥ 90% of groups of 30", found >= 0.9)

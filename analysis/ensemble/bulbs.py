@@ -26,6 +26,8 @@ LEAST_SWELLING = 0.05
 BLUNT_WITHIN = 0.1
 """An end is blunt if its whole interval is this near zero."""
 
+# A knob is a second look at the same runs, so it has to meet a stricter level.
+_KNOB_LEVEL = 0.01
 # More runs of a group would not change a picture or a control, only the wait for it.
 _MOST_RUNS = 500
 _RENAMED = {
@@ -65,10 +67,11 @@ def bulb_table(
     """
     cells = Cells(ds)
     names, groups = branch_groups(cells, by)
-    branches = branch_swelling(cells, counted_runs(cells, all_dendritic=all_dendritic))
+    branches, knobs = branch_swelling(cells, counted_runs(cells, all_dendritic=all_dendritic))
     groups.check(branches, "'profile'")
     means = mean_over_branches(branches)
-    mean, low, high, p = samples.mean_test(means[groups.cell], groups.group, len(groups.keys), seed)
+    both = means[groups.cell], mean_over_branches(knobs)[groups.cell]
+    mean, low, high, p = estimates(*both, groups.group, len(groups.keys), seed)
     table = groups.keys[names].assign(
         n_runs=groups.count(np.isfinite(means)),
         n_branches=sum(groups.count(np.isfinite(branch)) for branch in branches.T),
@@ -83,6 +86,15 @@ def bulb_table(
     return in_paper_order(table)
 
 
+def estimates(
+    swelling: Floats, knob: Floats, group: NDArray[np.intp], groups: int, seed: int
+) -> Floats:
+    """`samples.mean_test` of the runs' swelling, or of their knob if that is plain and larger."""
+    anywhere, last = (samples.mean_test(each, group, groups, seed) for each in (swelling, knob))
+    is_knob = (last[3] < _KNOB_LEVEL) & (last[0] > np.maximum(anywhere[0], LEAST_SWELLING))
+    return np.where(is_knob, last, anywhere)
+
+
 def verdicts(mean: Floats, low: Floats, high: Floats, p: Floats) -> NDArray[np.str_]:
     """The first word that applies to each estimate of swelling."""
     significant = (p < 1 - samples.CONFIDENCE) & ((low > 0) | (high < 0))
@@ -95,10 +107,10 @@ def verdicts(mean: Floats, low: Floats, high: Floats, p: Floats) -> NDArray[np.s
 
 
 def branch_swelling(cells: Cells, counted: NDArray[np.bool_]) -> Floats:
-    """Swelling as (cell, branch); NaN in the cells that are not `counted`."""
-    found = over_profiles(cells, np.flatnonzero(counted), ends.swelling)[..., 0]
-    values = np.full((len(counted), found.shape[1]), np.nan)
-    values[counted] = found
+    """Swelling and knob as (2, cell, branch); NaN in the cells that are not `counted`."""
+    found = over_profiles(cells, np.flatnonzero(counted), ends.swelling_and_knob)
+    values = np.full((2, len(counted), found.shape[1]), np.nan)
+    values[:, counted] = np.moveaxis(found, -1, 0)
     return values
 
 

@@ -26,6 +26,8 @@ _HUB_SHARE, _HUB_RADII = 1 / 3, 2.5
 _CAP, _TAPER, _SHORTEST = 2.0, 4.0, 2.5
 # A cap is about this many times as long as the piece of shaft with the area that it lacks.
 _CAP_LENGTH = 3.5
+# For a knob it is taken too short for any cap, so that a cap can hide a knob but never feign one.
+_SHORT_CAP_LENGTH = 1.5
 _TURNS = 4
 
 
@@ -56,29 +58,43 @@ def parts(profiles: Floats) -> Parts:
 
 
 def swelling(profiles: Floats) -> Floats:
-    """The end's score less the shaft's, over their median width; NaN for a stubby branch.
+    """The first of `swelling_and_knob`."""
+    return swelling_and_knob(profiles)[:, 0]
 
-    A stretch gains what its widest point, wherever that lies, stands above the median. It loses
-    what it stays below the median just before the cap.
+
+def swelling_and_knob(profiles: Floats) -> Floats:
+    """Two scores of the end less the shaft's, over their median width; NaN for a stubby branch.
+
+    For swelling, a stretch gains what its widest point, wherever that lies, stands above the
+    median. It loses what it stays below the median just before the cap. A disc on the very end is
+    only a few nodes long, and is easily outdone by roughness. So the knob is the gain of the last
+    half-width alone.
     """
     end, shaft, width, stretch = _stretches(profiles)
     back = np.arange(end.shape[1])
     before_cap = (back >= _CAP * width) & (back < np.minimum(_TAPER * width, stretch))
 
+    def widest(values: Floats, window: NDArray[np.bool_]) -> Floats:
+        return np.asarray(np.fmax.reduce(values, 1, where=window, initial=1))
+
     def score(values: Floats, skipped: Floats) -> Floats:
-        windows = back >= skipped, back < stretch - skipped
-        widest = sum(np.fmax.reduce(values, 1, where=each, initial=1) for each in windows) / 2
+        gain = (widest(values, back >= skipped) + widest(values, back < stretch - skipped)) / 2
         level = values.sum(axis=1, where=before_cap) / before_cap.sum(axis=1)
-        return np.asarray(widest + np.minimum(level, 1))
+        return np.asarray(gain + np.minimum(level, 1))
 
     # The widest of more nodes is wider, so the shaft gives up as many as the cap takes: once from
     # each side, so that none goes unused.
     lacking = np.minimum(shaft, 1) - np.minimum(end, 1)
-    cap = np.rint(_CAP_LENGTH * lacking.sum(axis=1, where=back < _CAP * width, keepdims=True))
-    cap = cap.clip(-_SHORTEST * width, _SHORTEST * width)
+    area = lacking.sum(axis=1, where=back < _CAP * width, keepdims=True)
+    cap, short = (
+        np.rint(length * area).clip(-_SHORTEST * width, _SHORTEST * width)
+        for length in (_CAP_LENGTH, _SHORT_CAP_LENGTH)
+    )
+    last = back < abs(short) + width
+    knob = widest(end, last & (back >= -short)) - widest(shaft, last & (back >= short))
     with np.errstate(invalid="ignore"):
-        difference = score(end, -cap) - score(shaft, cap)
-    return np.where(stretch >= _SHORTEST * width, difference[:, None], np.nan)[:, 0]
+        both = np.column_stack([score(end, -cap) - score(shaft, cap), knob])
+    return np.where(stretch >= _SHORTEST * width, both, np.nan)
 
 
 def relative_widths(profiles: Floats) -> Floats:

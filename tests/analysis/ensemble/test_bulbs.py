@@ -67,13 +67,26 @@ def test_on_a_smooth_branch_swelling_is_the_bulbs_size_wherever_it_lies(end):
 
 @pytest.mark.parametrize(
     ("form", "verdict"),
-    [({}, "blunt"), ({"change": 0.3}, "bulb"), ({"change": -0.25, "end": ENDS["cone"]}, "taper")],
+    [
+        ({}, "blunt"),
+        ({"change": 0.3}, "bulb"),
+        ({"disc": 0.3}, "bulb"),
+        ({"change": -0.25, "end": ENDS["cone"]}, "taper"),
+    ],
 )
 def test_drawn_lesions_get_their_verdict_through_the_whole_measurement(form, verdict):
     rng = np.random.default_rng(0)
     profiles = drawn.stacked([drawn.lesion(rng, **form) for _ in range(30)])
     row = bulb_table(drawn.ensemble(profiles[None])).iloc[0]
     assert (row.verdict, row.n_runs > 24) == (verdict, True)
+
+
+def test_a_disc_on_the_very_end_is_found_although_the_shaft_has_points_as_wide():
+    disc = {"end": lambda back, *_: back < 3, "cap": CAPS["none"], "change": 0.3}
+    ds = groups(40, 30, **disc)
+    table = bulb_table(ds, "gamma")
+    assert (table.verdict == "bulb").mean() >= 0.9
+    assert phase_table(ds, "gamma", quantity="swelling").value.mean() < 0.7 * table.swelling.mean()
 
 
 def test_the_published_profiles_show_the_taper_and_no_bulb(published):
