@@ -108,6 +108,12 @@ class Examiner:
         size, misfit, size_tells = reference.sizes(features), None, False
         if self._resemblance.fits(fit_p):
             (posterior,) = self._posterior.draws(points)
+            notes += [
+                f"{each.name} may lie beyond the sweep's range, which cuts its interval short; "
+                "widen that range"
+                for each in reference.numbers
+                if each.overflows(posterior)
+            ]
             size_tells = reference.balance is not None and not reference.balance.can_tell(size)[0]
         else:
             posterior = Draws(np.zeros(0, np.intp), np.zeros(0))

@@ -18,6 +18,7 @@ PRODUCT = "beta*gamma"
 _QUANTILES = (0.5, (1 - LEVEL) / 2, (1 + LEVEL) / 2)
 # A parameter is as good as continuous if no one value has more of the runs than this.
 _MOST_TIED = 0.05
+_MOST_AT_AN_END = 0.5  # of a posterior
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,12 @@ class Number:
         """The mean on the scale of the design."""
         values, weights = self.sample(draws)
         return float(weights @ self.scaled(values) / (weights.sum() or np.nan))
+
+    def overflows(self, draws: Draws) -> bool:
+        """Whether many draws were moved to an end of its range, and would have gone farther."""
+        values, weights = self.sample(draws)
+        at_an_end = weights @ np.isin(values, self.distinct[[0, -1]])
+        return self._boundaries is not None and bool(at_an_end > _MOST_AT_AN_END * weights.sum())
 
     def scaled(self, values: Floats) -> Floats:
         """Values on the scale of the design, on which "none" is one range above the greatest."""

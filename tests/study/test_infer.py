@@ -104,6 +104,14 @@ def test_a_cut_lesion_and_a_bad_file_are_named(inferred):
     assert "cannot be opened" in rows_of(inferred, "absent").error.item()
 
 
+def test_a_lesion_beyond_the_sweep_s_range_is_said_to_be(store, images):
+    ds = study.open_study(store, sweep="sample")
+    paths = [images / "lesions" / f"{k:02}.png" for k in (3, 8)]
+    table = analysis.infer(paths, ds.isel(case=ds.gamma.values < 1.45), scale=SCALE).table
+    said = table[table.parameter == "gamma"].notes.fillna("").str.contains("gamma may lie beyond")
+    assert said.tolist() == [False, True]
+
+
 def test_the_draws_give_the_table(inferred):
     found = rows_of(inferred, "lesions")
     draws = inferred.draws.sel(image=list(found.image))

@@ -14,7 +14,7 @@ from analysis.clinical.interactive.draft import Draft
 from analysis.clinical.overlay import LESION_COLOUR, backdrop, contours, label_place
 from analysis.plots.palette import BOUNDARY_COLOUR, HALO_COLOUR, ROOT_COLOUR, TIP_COLOUR
 
-_SHOWN_HEIGHT, _SHOWN_WIDTH = 680, 920
+_SHOWN_HEIGHT, _SHOWN_WIDTH = 620, 820  # with the controls, a laptop's 1280 × 800
 _SENT_SIDE = 2000
 
 
