@@ -1,4 +1,4 @@
-"""A store of format 1, written by `keratitis run` and `keratitis embed`, and never again."""
+"""A store of each format, written by `keratitis run` and `keratitis embed`, and never again."""
 
 import json
 
@@ -13,14 +13,19 @@ from tests.studies import by_identity, chunk_files
 from tests.study.store.journal import frozen
 
 
+@pytest.fixture(params=[1, 2])
+def version(request):
+    return request.param
+
+
 @pytest.fixture
-def old(tmp_path):
-    return frozen(1, tmp_path)
+def old(version, tmp_path):
+    return frozen(version, tmp_path)
 
 
-def test_its_values_are_the_ones_that_were_stored(old):
+def test_its_values_are_the_ones_that_were_stored(old, version):
     ds = study.open_study(old, "grid")
-    assert ds.attrs["format_version"] == 1
+    assert ds.attrs["format_version"] == version
     assert ds.done.sizes == {"type": 2, "gamma": 2, "seed": 2}
     assert ds.steps.values.ravel().tolist() == [134, 153, 184, 240, 155, 125, 313, 434]
     assert ds.cells.values.ravel().tolist() == [3190, 3328, 871, 930, 2410, 2049, 461, 601]
@@ -43,6 +48,19 @@ def test_every_kind_of_sweep_opens(old):
     assert (refined.run >= 0).sum() == refined.done.sum() == 6
 
 
+def test_format_2_holds_treatments_and_solidity(tmp_path):
+    ds = study.open_study(frozen(2, tmp_path), "treated")
+    assert ds.treatment_stop.values.tolist() == [100, np.inf]
+    assert ds.cells.values.tolist() == [[1308, 1992], [914, 376], [1004, 808], [871, 871]]
+    np.testing.assert_allclose(ds.solidity[0], [0.741506, 0.664627], atol=1e-6)
+    run = ds.isel(case=2).sel(treatment_stop=100)
+    treatment = {"treatment_start": 50, "treatment_stop": 100, "added_cytokine": 0.02}
+    parameters = sims.Parameters(type="A", gamma=3, size=128, stop_radius=0.4, **treatment)
+    lesion = sims.simulate(parameters, solver="dense")
+    np.testing.assert_array_equal(run.infected_at.fillna(-1), lesion.infected_at)
+    np.testing.assert_allclose(study.trajectory(run).v[75], lesion.v(75), atol=1e-9)
+
+
 def test_its_images_are_the_models(old):
     run = study.open_study(old, "grid").sel(type="E", gamma=1, seed=1)
     parameters = sims.Parameters(type="E", gamma=1, seed=1, size=128, stop_radius=0.4)
@@ -61,8 +79,8 @@ def test_its_embedding_opens(old):
 
 
 @pytest.mark.filterwarnings("error")
-def test_plain_xarray_opens_it(old):
-    ours = study.open_runs(old).steps.drop_vars(TREATMENT)
+def test_plain_xarray_opens_it(old, version):
+    ours = study.open_runs(old).steps.drop_vars(TREATMENT if version == 1 else [])
     xr.testing.assert_equal(xr.open_zarr(old).steps.compute(), ours)
 
 
