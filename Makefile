@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 # An older release with a wheel is better than a newer one that needs a compiler.
 INSTALL = $(BIN)/python -m pip install --quiet --prefer-binary --editable
 
-.PHONY: demo test check bench
+.PHONY: demo test quick check bench
 
 demo: $(VENV)/product
 	$(BIN)/keratitis run demo
@@ -13,6 +13,9 @@ demo: $(VENV)/product
 # Both processes are busy, so threads of BLAS or torch would only spin against each other.
 test: $(VENV)/tools
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(TESTS)
+
+quick: TESTS = --quick
+quick: test
 
 check: $(VENV)/tools
 	$(BIN)/ruff check .

@@ -9,6 +9,30 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 SLOW_FILES = ("test_kills.py", "test_docs.py", "test_running.py")
+# `--quick` leaves these out. They start browsers, clusters or commands, or try hundreds of runs.
+NOT_QUICK = (
+    *SLOW_FILES,
+    *("clusters", "embedding", "explorer", "report", "test_explore.py", "test_measure.py"),
+    *("test_published.py", "test_fields.py", "test_treatments.py", "test_strips.py"),
+    *("test_processes.py", "test_crossings.py", "test_refinement.py", "test_infer.py"),
+    *(
+        "test_picker.py",
+        "test_fluorescein.py",
+        "test_photographs.py",
+        "clinical/test_saved_forms.py",
+    ),
+    *("test_verification.py", "test_crashes.py", "test_migration.py", "test_lock.py"),
+    *("test_derived_statistics.py", "test_commands.py", "test_checks.py", "test_frozen.py"),
+    *("test_root_tip.py", "test_batch.py", "test_origin.py", "test_derived.py"),
+)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="leave out the slow test files")
+
+
+def pytest_ignore_collect(collection_path, config):
+    return (config.getoption("quick") and any(map(collection_path.match, NOT_QUICK))) or None
 
 
 def pytest_collection_modifyitems(items):

@@ -117,3 +117,9 @@ def test_a_damaged_cache_is_compiled_again(package, tmp_path):
         file.write_bytes(file.read_bytes()[:40])
         assert python(CALL, tmp_path) == ["1", "0"]
     assert python(CALL, tmp_path) == ["1", "1"]
+
+
+def test_an_editor_s_dangling_lock_link_is_overlooked(package, tmp_path):
+    python(CALL, tmp_path)
+    (package / ".#callee.py").symlink_to("someone@host.123")
+    assert python(CALL, tmp_path) == ["1", "1"]
