@@ -175,8 +175,8 @@ class Batch:
     def _find(self, outline: Outline, traced: list[Finding]) -> list[Finding]:
         specimens = [found.specimen for found in traced]
         if self.tips:
-            pairs = zip(specimens, tips_of(outline), strict=True)
-            return [Finding(specimen, tips=tips) for specimen, tips in pairs]
+            pairs = zip(specimens, outline.lesions, strict=True)
+            return [Finding(specimen, tips=tips_of(outline, one)) for specimen, one in pairs]
         if self.start and self.end:
             return between(outline, specimens, self.start, self.end)
         return [Finding(specimen, specimen.from_centre()) for specimen in specimens]

@@ -11,7 +11,7 @@ import numpy as np
 from analysis.clinical.batch import Batch
 from analysis.clinical.findings import between, numbered_branches, tips_of, trace
 from analysis.clinical.hints import Hints, Point
-from analysis.clinical.outline import Outline, Outliner
+from analysis.clinical.outline import Lesion, Outline, Outliner
 from analysis.clinical.pieces import bounds, corner_of, depth_of
 from analysis.clinical.tips import Tip
 from analysis.errors import InputError
@@ -45,6 +45,7 @@ class Draft:
         self.limbus: tuple[Point, ...] = ()
         self.refusal, self.cornea = "", CORNEA_MM
         self._history: list[tuple[Batch, tuple[Point, ...]]] = []
+        self._known_tips: dict[tuple[str, bytes], list[Tip]] = {}
         self._show(self._outlined(batch.hints))
 
     @property
@@ -152,7 +153,16 @@ class Draft:
         if isinstance(outline, str):
             self.outline, self.tips, self.refusal = None, [], outline
         else:
-            self.outline, self.tips = outline, [tip for tips in tips_of(outline) for tip in tips]
+            self.outline = outline
+            self.tips = [tip for lesion in outline.lesions for tip in self._tips(outline, lesion)]
+
+    def _tips(self, outline: Outline, lesion: Lesion) -> list[Tip]:
+        """A click leaves most lesions as they were, and their tips are not looked for again."""
+        box = bounds(lesion.mask)
+        key = str(box), np.packbits(lesion.mask[box]).tobytes()
+        if key not in self._known_tips:
+            self._known_tips[key] = tips_of(outline, lesion)
+        return self._known_tips[key]
 
     def _a_point_in_each(self) -> tuple[Point, ...]:
         points = []
