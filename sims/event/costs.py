@@ -38,7 +38,7 @@ def catching_up(tissue: Tissue, clock: Any, step: int, memory: int) -> float:
     Only a share of the missed steps counts. A lesion whose sums have become the dearer way mostly
     goes on growing, and to wait would add to what has to be caught up.
     """
-    making = 0 if clock["step"] else 5 * tissue.sites.size + 10**6
+    making = 0 if clock["step"] else 30 * tissue.sites.size + 10**6
     missed = tissue.events.length[0] - clock["events"]
     return making + _updating(tissue, min(step - clock["step"], memory), missed) / 4
 

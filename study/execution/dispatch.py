@@ -26,6 +26,7 @@ from study.execution.monitor import Monitor, scheduler_lost
 
 _POLL_SECONDS, _REFRESH_SECONDS = 0.02, 0.25
 _MOST_QUEUED_RUNS = 50_000
+_MOST_AT_ONCE = 64  # batches in one call, so that Dask has no large graph to warn of
 _KILLED = "killed its worker each time it was tried; the usual cause is too little memory"
 _TOO_LONG = "outlasted its worker each time it was tried; give workers a longer wall time"
 
@@ -103,6 +104,7 @@ class Dispatcher:
         # The queue deepens gradually, since the first batches are of one run.
         if window and not self._cluster.workers and self._in_flight() < _MOST_QUEUED_RUNS:
             window += min(4 + 4 * self._finished, 100 + 20 * threads)
+        window = min(window, len(self._futures) + _MOST_AT_ONCE)
         new: dict[str, list[int]] = {}
         while (out := len(self._futures) + len(new)) < window and (
             runs := self._backlog.take(threads, out)

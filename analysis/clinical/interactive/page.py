@@ -66,7 +66,7 @@ class Page:
             pn.Row(self._use_outline, self._use_branch, skip),
             self._facts,
         )
-        self._work = pn.Row(self._canvas.pane, controls, visible=False)
+        self._work = pn.Row(self._canvas.pane, controls)
         self.layout = pn.Column(self._title, self._status, self._work, margin=(0, 16))
         self._follow()
         pn.state.add_periodic_callback(self._follow, POLL_MS)
@@ -74,7 +74,8 @@ class Page:
     def _follow(self) -> None:
         draft = self._desk.waiting
         if draft is None:
-            self._work.visible = False
+            # A page that is still loading may miss being shown again, so it is never hidden.
+            self._work.visible = self._draft is None and not self._desk.finished
             done = "Done. The results are in the terminal, and you can close this page."
             self._status.object = done if self._desk.finished else "Reading the next image…"
         elif draft is not self._draft:
