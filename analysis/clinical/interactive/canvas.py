@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 import panel as pn
 from bokeh.events import Tap
-from bokeh.models import ColumnDataSource, GlyphRenderer, Range1d
+from bokeh.models import ColumnDataSource, Range1d
 from bokeh.plotting import figure
 
 from analysis.clinical.interactive.draft import Draft
@@ -72,8 +72,8 @@ class Canvas:
         )
 
         # On a layer of their own, these are drawn again without the photograph.
-        for renderer in plot.select(GlyphRenderer):
-            renderer.level = "image" if renderer.data_source is image else "overlay"
+        for renderer in plot.renderers[1:]:
+            renderer.update(level="overlay")
 
         def tapped(tap: Any) -> None:
             if self.pane.object is plot and 0 <= tap.x < width - 0.5 and 0 <= tap.y < height - 0.5:
