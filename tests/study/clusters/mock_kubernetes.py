@@ -6,7 +6,7 @@ workers are real, but they are threads of this process and not containers.
 
 import json
 import threading
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from importlib.resources import files
@@ -125,6 +125,10 @@ class Kubernetes:
 
 
 class Handler(BaseHTTPRequestHandler):
+    def handle(self):
+        with suppress(ConnectionError):  # a client that gives up hangs up on its open requests
+            super().handle()
+
     def respond(self):
         sent = json.loads(self.rfile.read(int(self.headers["Content-Length"] or 0)) or "null")
         path = urlsplit(self.path).path.rstrip("/")
