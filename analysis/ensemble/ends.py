@@ -57,11 +57,6 @@ def parts(profiles: Floats) -> Parts:
     return Parts(length, hub, np.maximum(length - np.maximum(hub, third), 0) // 2)
 
 
-def swelling(profiles: Floats) -> Floats:
-    """The first of `swelling_and_knob`."""
-    return swelling_and_knob(profiles)[:, 0]
-
-
 def swelling_and_knob(profiles: Floats) -> Floats:
     """Two scores of the end less the shaft's, over their median width; NaN for a stubby branch.
 

@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.clinical.pieces import pieces_of
 from analysis.errors import InputError
 from analysis.settings import Settings
 from analysis.shape.dots import DISC_RADIUS
@@ -54,9 +55,8 @@ def redraw(mask: Mask, zoom: float, settings: Settings) -> Mask:
 
 def _without_specks(mask: Mask) -> Mask:
     """Dirt far from the lesion would stretch its hull."""
-    _, pieces, stats, _ = cv2.connectedComponentsWithStats(mask.view(np.uint8))
-    areas = stats[1:, cv2.CC_STAT_AREA]
-    return np.asarray(np.append(False, areas >= _SPECK * areas.max())[np.asarray(pieces)])
+    pieces, areas = pieces_of(mask)
+    return np.asarray((areas >= _SPECK * areas.max())[pieces])
 
 
 def _filled(mask: Mask, zoom: float) -> Mask:

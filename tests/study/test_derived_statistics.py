@@ -62,7 +62,7 @@ def row_of(run):
     eligible = run.eligible.item() == 1
     identity = sims.Parameters(**{name: row[name] for name in AXES}).canonical()
     differences = (run.tip - run.root).values
-    swelling = ends.swelling(run.profile.values)
+    swelling = ends.swelling_and_knob(run.profile.values)[:, 0]
     return row | {
         "identity": identity,
         "limbal": row["C"] > 0,

@@ -60,7 +60,7 @@ def test_a_bulb_or_a_taper_is_found_in_nine_of_ten_groups_of_30(end, change):
 def test_on_a_smooth_branch_swelling_is_the_bulbs_size_wherever_it_lies(end):
     plain = {"deviation": 0, "hub": HUBS["bell"], "lengths": (130, 160), "change": 0.3}
     profiles = groups(1, 50, end=ENDS[end], **plain).profile
-    found = ends.swelling(profiles.values.reshape(150, -1))
+    found = ends.swelling_and_knob(profiles.values.reshape(150, -1))[:, 0]
     assert np.median(found) == pytest.approx(0.3, abs=0.02)
     assert found.min() > 0.2
 
