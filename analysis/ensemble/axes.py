@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from analysis.ensemble import model
+from analysis.ensemble.parameters import parameter_names
 from analysis.ensemble.runs import Cells, distinct_values, varying
-from analysis.ensemble.selections import attribute, is_from_a_study
-from analysis.errors import InputError
+from analysis.ensemble.selections import attribute, is_from_a_study, lost_attributes
 
 
 def is_numeric(ds: xr.Dataset, name: str) -> bool:
@@ -19,12 +18,9 @@ def is_numeric(ds: xr.Dataset, name: str) -> bool:
 def is_log(ds: xr.Dataset, name: str) -> bool:
     """Whether the parameter was swept on a logarithmic scale."""
     marks = ds[name].attrs
-    unmarked = not marks and name in model.PARAMETERS and is_from_a_study(ds)
+    unmarked = not marks and name in parameter_names(ds) and is_from_a_study(ds)
     if unmarked and "log" in ds.attrs.get("specs", "log"):
-        raise InputError(
-            f"{name!r} has lost its attributes, which say whether its scale is logarithmic; "
-            f"put them back with ds[{name!r}].attrs = original[{name!r}].attrs"
-        )
+        raise lost_attributes(name, "say whether its scale is logarithmic")
     return marks.get("scale") == "log" and bool((distinct_values(ds, name) > 0).all())
 
 
@@ -47,8 +43,9 @@ def other_axes(ds: xr.Dataset, *taken: str) -> list[str]:
     """
     free = [name for name in varying(ds) if name != "seed" and not is_sampled(ds, name)]
     # A list of runs spells a parameter without effect as its default, which makes it no axis.
-    if listed := [name for name in free if name in model.OPTIONAL and name not in ds.dims]:
+    if not set(free) <= set(ds.dims):
         cells = Cells(ds)
+        listed = [name for name in free if name in cells.optional and name not in ds.dims]
         values, effective = cells.table(listed), cells.effective(listed)
         idle = (effective.nunique() <= 1) & (values.where(effective.isna()).nunique() <= 1)
         free = [name for name in free if not idle.get(name, False)]
@@ -67,7 +64,8 @@ def whole_axes(cells: Cells, *taken: str) -> list[str]:
     """`other_axes`, or a refusal where the Dataset no longer shows them all."""
     attribute(cells.ds, "design", "")
     cells.require_told_apart(
-        [name for name in model.PARAMETERS if name != "seed"], "to keep different settings apart"
+        [name for name in parameter_names(cells.ds) if name != "seed"],
+        "to keep different settings apart",
     )
     return other_axes(cells.ds, *taken)
 
@@ -83,7 +81,7 @@ def _follows(ds: xr.Dataset, name: str, leader: str) -> bool:
         return bool((pairs[1].groupby(pairs[0] > 0).nunique() == 1).all())
     # In a list of cases a value may go with several of the leader's by chance, as when each n has
     # gammas of its own. Only one-to-one pairs move together.
-    rides = leader in ds.dims and not {name, leader} <= set(model.PARAMETERS)
+    rides = leader in ds.dims and not {name, leader} <= set(parameter_names(ds))
     return rides or bool(pairs[1].is_unique)
 
 

@@ -8,8 +8,9 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from analysis.ensemble import model, twins
+from analysis.ensemble import twins
 from analysis.ensemble.groups import Groups, codes
+from analysis.ensemble.parameters import TREATMENT, parameter_names
 from analysis.ensemble.runs import Cells, checked_names, varying
 from analysis.ensemble.samples import Floats
 from analysis.ensemble.selections import (
@@ -38,7 +39,7 @@ def branch_groups(cells: Cells, by: str | Sequence[str] | None) -> tuple[list[st
     if is_from_a_study(ds):
         require(ds, ["C"], "to tell limbal runs from the others")
         # Only a grid shows that a parameter which it lacks does not vary.
-        listed = not set(cells.dims) <= set(model.PARAMETERS).difference(["type"])
+        listed = not set(cells.dims) <= set(parameter_names(ds)).difference(["type"])
         if by is None and listed and "type" not in ds.variables:
             raise lacks(["type"], "unless `by` is given")
     if by is None:
@@ -47,9 +48,12 @@ def branch_groups(cells: Cells, by: str | Sequence[str] | None) -> tuple[list[st
     limbal = cells.values("C") > 0 if "C" in ds.variables else False
     groups = cells.grouped(cells.table(names).assign(limbal=limbal))
     if twins.are_pooled(cells, groups):
-        varied = cells.effective(name for name in varying(ds) if name in model.TREATMENT)
-        names += [name for name in varied if name not in names and varied[name].nunique() > 1]
-        groups = cells.grouped(cells.table(names).assign(limbal=limbal))
+        varied = cells.effective(name for name in varying(ds) if name in TREATMENT)
+        # A parameter with one effective value is needed only if it alone marks the untreated runs.
+        for added in (varied.columns[varied.nunique() > 1], varied.columns):
+            if twins.are_pooled(cells, groups):
+                names += [name for name in added if name not in names]
+                groups = cells.grouped(cells.table(names).assign(limbal=limbal))
     return names, groups
 
 

@@ -79,7 +79,7 @@ def bulb_table(
         swelling_low=low,
         swelling_high=high,
         p_value=p,
-        p_holm=samples.holm(p),
+        p_holm=samples.holm(p, groups.membership(np.isfinite(means))),
         verdict=verdicts(mean, low, high, p),
         limbal=groups.keys["limbal"],
     )

@@ -26,7 +26,7 @@ class Groups:
     """
 
     def __init__(self, keys: pd.DataFrame, run: NDArray[np.int64], done: NDArray[np.bool_]):
-        group = codes(keys)
+        group, self._run = codes(keys), run
         # Where only one of two joined studies has finished a run, that one stands for it.
         order = np.argsort(~done, kind="stable")
         members = (group * (run.max(initial=0) + 1) + run)[order]
@@ -59,6 +59,13 @@ class Groups:
         kept, span = where[self.cell], labels.max(initial=0) + 1
         pairs = pd.unique(self.group[kept] * span + labels[self.cell[kept]])
         return np.bincount(pairs // span, minlength=len(self.keys))
+
+    def membership(self, where: NDArray[np.bool_]) -> NDArray[np.int64]:
+        """A number for each group, equal for groups with the same runs among the marked cells."""
+        kept = where[self.cell]
+        starts = np.searchsorted(self.group[kept], np.arange(1, len(self.keys)))
+        members = np.split(self._run[self.cell[kept]], starts)[: len(self.keys)]
+        return np.asarray(pd.factorize(pd.Series([runs.tobytes() for runs in members]))[0])
 
     def sample(self, where: NDArray[np.bool_], most: int) -> NDArray[Any]:
         """Up to `most` of each group's members that are marked in `where`, as their positions."""

@@ -68,7 +68,7 @@ def root_tip_table(
         run_low=low,
         run_high=high,
         run_p=p,
-        run_p_holm=samples.holm(p),
+        run_p_holm=samples.holm(p, groups.membership(np.isfinite(means))),
         **_filter_counts(ds, cells, groups, differences),
     )
     return in_paper_order(table)

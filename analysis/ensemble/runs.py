@@ -1,5 +1,6 @@
 """A Dataset of runs, whether a grid or a list, as flat tables."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
@@ -9,8 +10,17 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from analysis.ensemble import model
 from analysis.ensemble.groups import Groups, codes
+from analysis.ensemble.parameters import (
+    DEFAULTS,
+    TREATMENT,
+    identifying,
+    is_marked,
+    missing,
+    parameter_names,
+    unmarked,
+    without_effect,
+)
 from analysis.ensemble.selections import (
     COUNTS,
     WITHIN_A_RUN,
@@ -18,13 +28,17 @@ from analysis.ensemble.selections import (
     is_from_a_study,
     is_whole,
     lacks,
+    lost_attributes,
     run_dims,
     run_numbers,
 )
 from analysis.errors import InputError, unknown
 from analysis.variables import MEASUREMENTS
 
+MEASURED_WITH = "measured_with"
+"""The coordinate that names the settings, so that they outlast a join of several stores."""
 _LABELS = ("case", "point", "block")
+_NO_PARAMETERS = {"run", MEASURED_WITH, *_LABELS, *WITHIN_A_RUN}
 _OUTCOMES = {"steps", "cells", *(variable.name for variable in MEASUREMENTS)}
 
 
@@ -59,23 +73,28 @@ class Cells:
             self.run = self._identified(numbers)
 
     def _identified(self, numbers: xr.Variable | None) -> NDArray[np.int64]:
-        """Every store counts from 0, so where two were joined only parameters tell runs apart."""
-        ds, lost = self.ds, model.missing(self.ds)
+        """Numbers that tell the runs apart: the Dataset's own, unless its parameters disagree.
+
+        Every store counts from 0, so where two were joined only parameters tell runs apart.
+        """
+        ds = self.ds
+        lost = [name for name in missing(ds) if name in identifying(ds)]
         distinct = len(pd.unique(self.run))
         # Numbers that have lost their description are the user's own, unless all have.
         own = numbers is not None and not numbers.attrs and "format_version" in ds.attrs
         if distinct == len(self.run) and (own or not is_from_a_study(ds)):
             return self.run
-        marks = self.effective(name for name in varying(ds) if name in model.PARAMETERS)
+        marks = self.canonical(name for name in varying(ds) if name in identifying(ds))
         if not lost:
             found = codes(marks)
             pairs = pd.unique(found * (self.run.max(initial=0) + 1) + self.run)
-            agree = len(pairs) == distinct == found.max(initial=-1) + 1
-            return self.run if agree and numbers is not None else found
+            if numbers is not None and len(pairs) == distinct == found.max(initial=-1) + 1:
+                return self.run
+            if is_from_a_study(ds) and (bare := unmarked(ds)):
+                raise lost_attributes(bare[0], "say which runs are the same")
+            return found
         marks = marks.assign(**self.table(name for name in scalars(ds) if name in _OUTCOMES))
-        found = codes(
-            marks.drop(columns=list(model.OPTIONAL), errors="ignore").assign(run=self.run)
-        )
+        found = codes(marks.drop(columns=self.optional, errors="ignore").assign(run=self.run))
         alike = codes(marks)[self.done]
         if is_from_a_study(ds) and len(set(zip(alike, found[self.done], strict=True))) > len(
             set(alike)
@@ -83,32 +102,46 @@ class Cells:
             raise lacks(lost, "to tell which runs are the same")
         return self.run if found.max(initial=-1) < distinct else found
 
+    @property
+    def optional(self) -> list[str]:
+        """The parameters that can be without effect on a run."""
+        return list(self._without_effect)
+
     def effective(self, names: Iterable[str]) -> pd.DataFrame:
         """Like `table`, but a value is missing where it cannot change the lesion."""
         table = self.table(names)
-        for name in table.columns.intersection(model.OPTIONAL):
+        for name in table.columns.intersection(self.optional):
             table[name] = table[name].mask(self._without_effect[name])
+        return table
+
+    def canonical(self, names: Iterable[str]) -> pd.DataFrame:
+        """Like `table`, but all cells of one run agree: a value without effect is the default."""
+        table = self.table(names)
+        for name in table.columns.intersection(self.optional):
+            table[name] = table[name].mask(self._without_effect[name], DEFAULTS.get(name, np.nan))
         return table
 
     @cached_property
     def _without_effect(self) -> dict[str, NDArray[np.bool_]]:
-        known = {name: self.values(name) for name in model.DECIDING if name in self.ds.variables}
-        return model.without_effect(known, len(self.run))
+        found = without_effect(self.ds, self.values, whole=not is_from_a_study(self.ds))
+        return {name: np.broadcast_to(where, len(self.run)) for name, where in found.items()}
 
     @cached_property
     def family(self) -> NDArray[np.int64]:
         """A number that twins share: runs that differ only in their treatment, not in noise."""
-        varied = set(varying(self.ds))
-        if not varied.intersection(model.TREATMENT):
-            if int(self.ds.attrs.get("format_version", 1)) > 1:
-                self.require_told_apart(model.TREATMENT, "to tell treated twins from other runs")
+        ds, purpose = self.ds, "to tell treated twins from other runs"
+        varied = set(varying(ds))
+        if not varied.intersection(TREATMENT):
+            if int(ds.attrs.get("format_version", 1)) > 1:
+                self.require_told_apart(TREATMENT, purpose)
             return self.run
-        self.require_told_apart(model.PARAMETERS, "to tell treated twins from other runs")
-        return self._codes(varied.difference(model.TREATMENT))
+        self.require_told_apart(identifying(ds), purpose)
+        through_formulas = set(parameter_names(ds)).difference(identifying(ds))
+        return self._codes(varied.difference(TREATMENT, through_formulas))
 
     def require_told_apart(self, names: Sequence[str], purpose: str) -> None:
         """Refuses where runs may differ in one of these parameters, and it has been dropped."""
-        lost = [name for name in model.missing(self.ds) if name in names]
+        lost = [name for name in missing(self.ds) if name in names]
         if not lost or not len(self.run) or not is_from_a_study(self.ds):
             return
         if bare := [name for name in lost if self.ds.sizes.get(name, 1) > 1]:
@@ -118,13 +151,15 @@ class Cells:
             raise lacks(lost, purpose)
 
     def _codes(self, names: Iterable[str]) -> NDArray[np.int64]:
-        """Equal for cells that agree in the named parameters, and along each bare axis."""
-        bare = {dim: self.positions[dim] for dim in model.missing(self.ds) if dim in self.dims}
-        return codes(self.effective(sorted(names)).assign(**bare))
+        """Equal for cells that agree in the named parameters, and along each unlabelled axis."""
+        bare = {dim: self.positions[dim] for dim in missing(self.ds) if dim in self.dims}
+        return codes(self.canonical(sorted(names)).assign(**bare))
 
     def values(self, name: str) -> NDArray[Any]:
         """One value per cell, or one row of branches per cell."""
-        if name not in self.ds.variables and (name not in self.dims or name in model.PARAMETERS):
+        if name not in self.ds.variables and (
+            name not in self.dims or name in parameter_names(self.ds)
+        ):
             raise lacks([name])
         variable = self.ds.variables[name] if name in self.ds.variables else self.ds[name].variable
         variable = variable.transpose(*self.dims, ..., missing_dims="ignore")
@@ -156,7 +191,19 @@ class Cells:
 
     def grouped(self, keys: pd.DataFrame) -> Groups:
         """Groups cells by the rows of `keys`, keeping each run once in each group that has it."""
+        if MEASURED_WITH in self.ds.variables and self.ds.variables[MEASURED_WITH].ndim:
+            self._warn_of_mixed_settings(codes(keys))
         return Groups(keys, self.run, self.done)
+
+    def _warn_of_mixed_settings(self, group: NDArray[np.int64]) -> None:
+        settings = pd.Series(self.values(MEASURED_WITH))[self.done]
+        if (settings.groupby(group[self.done]).nunique() > 1).any():
+            warnings.warn(
+                "Runs that were measured with different [analysis] settings are pooled: "
+                f"{'; '.join(settings.dropna().unique())}. Group by {MEASURED_WITH!r}, or measure "
+                "them alike with `keratitis merge`",
+                stacklevel=4,
+            )
 
     def table(self, names: Iterable[str]) -> pd.DataFrame:
         """The named coordinates, one row per cell."""
@@ -169,14 +216,15 @@ def parameters(ds: xr.Dataset) -> list[str]:
     per_run = [
         str(name)
         for name in (*ds.coords, *ds.data_vars)
-        if set(ds.variables[name].dims) <= dims and name not in {"run", *_LABELS, *WITHIN_A_RUN}
+        if set(ds.variables[name].dims) <= dims and name not in _NO_PARAMETERS
     ]
-    named = [name for name in per_run if name in model.PARAMETERS]
+    known = parameter_names(ds)
+    named = [name for name in per_run if name in known]
     # Arithmetic hands a parameter's mark on to its result, so the names go first if all are there.
-    if not model.missing(ds):
+    if not missing(ds):
         return named
     coordinates = [name for name in per_run if name in ds.coords]
-    marked = {name for name in coordinates if ds.variables[name].attrs.get("role") == "parameter"}
+    marked = {name for name in coordinates if is_marked(ds, name)}
     if not marked and not is_from_a_study(ds):
         return coordinates
     return [name for name in per_run if name in marked or name in named]
@@ -204,7 +252,7 @@ def checked_names(ds: xr.Dataset, names: str | Sequence[str], argument: str) -> 
     wanted = list(dict.fromkeys([names] if isinstance(names, str) else names))
     dims = run_dims(ds)
     for name in wanted:
-        if name in model.missing(ds) and is_from_a_study(ds):
+        if name in missing(ds) and is_from_a_study(ds):
             raise lacks([name], f"for `{argument}`")
         if name not in dims and not (name in ds.variables and set(ds[name].dims) <= set(dims)):
             labels = [label for label in _LABELS if label in ds.variables or label in ds.dims]
@@ -221,7 +269,16 @@ def run_table(ds: xr.Dataset) -> pd.DataFrame:
     """
     cells = Cells(ds)
     columns: dict[str, Any] = {"run": cells.run}
-    for name in [*parameters(ds), *(label for label in _LABELS if label in ds.coords)]:
+    # A coordinate of the user's own, or one that xarray made, may describe the runs as well.
+    labels = [
+        str(name)
+        for name, each in ds.coords.items()
+        if set(each.dims) <= set(cells.dims)
+        and name not in {"run", "done", *WITHIN_A_RUN}
+        and not (name in ds.dims and isinstance(ds.indexes.get(name), pd.MultiIndex))
+        and (name != MEASURED_WITH or len(distinct_values(ds, MEASURED_WITH)) > 1)
+    ]
+    for name in dict.fromkeys([*parameters(ds), *labels]):
         columns[name] = cells.values(name)
     if "done" in ds.variables:
         columns["done"] = cells.done.astype(np.int8)

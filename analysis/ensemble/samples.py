@@ -159,9 +159,15 @@ def wilson_interval(share: Floats, size: NDArray[Any]) -> tuple[Floats, Floats]:
     return np.clip(centre - reach, 0, share), np.clip(centre + reach, share, 1)
 
 
-def holm(p: Floats) -> Floats:
-    """Holm's adjustment of the p-values that are not missing."""
-    order = np.argsort(p)[: np.isfinite(p).sum()]
+def holm(p: Floats, sample: NDArray[np.int64] | None = None) -> Floats:
+    """Holm's adjustment of the p-values that are not missing.
+
+    Equal p-values with the same number in `sample` are one test that is shown several times.
+    """
+    sample = np.arange(len(p)) if sample is None else sample
+    tested = np.flatnonzero(np.isfinite(p))
+    tests, which = np.unique(np.column_stack([p, sample])[tested], axis=0, return_inverse=True)
+    stepped = np.maximum.accumulate(tests[:, 0] * np.arange(len(tests), 0, -1)).clip(max=1)
     adjusted = np.full(len(p), np.nan)
-    adjusted[order] = np.maximum.accumulate(p[order] * np.arange(len(order), 0, -1)).clip(max=1)
+    adjusted[tested] = stepped[which.ravel()]
     return adjusted

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from analysis.ensemble import model
+from analysis.ensemble.parameters import missing, parameter_names
 from analysis.errors import InputError
 from analysis.variables import MEASUREMENTS
 
@@ -33,7 +33,7 @@ def run_dims(ds: xr.Dataset) -> tuple[str, ...]:
         raise InputError(
             f"expected a Dataset from study.open_study or study.open_runs, not {type(ds).__name__}"
         )
-    marks = [name for name in ("run", "done", *model.PARAMETERS) if name in ds.variables]
+    marks = [name for name in ("run", "done", *parameter_names(ds)) if name in ds.variables]
     dims = [dim for name in marks for dim in ds.variables[name].dims]
     if "done" not in marks:
         # A user's own variable may have dimensions of its own, which the measurements lack.
@@ -70,7 +70,7 @@ def check_runs(ds: xr.Dataset) -> None:
                 f"{name!r} is no longer a whole number, so runs have been averaged or rescaled; "
                 "statistics need single runs, and pool them themselves"
             )
-    if is_from_a_study(ds) and run_numbers(ds) is None and (lost := model.missing(ds)):
+    if is_from_a_study(ds) and run_numbers(ds) is None and (lost := missing(ds)):
         raise InputError(
             f"the Dataset has neither the numbers in 'run' nor {_listed(lost)}, as after a mean; "
             "statistics need single runs with their coordinates, and pool them themselves"
@@ -116,6 +116,14 @@ def lacks(names: Sequence[str], purpose: str = "") -> InputError:
     needed = f", needed {purpose}" if purpose else ""
     them = "it" if len(names) == 1 else "them"
     return InputError(f"the Dataset has no {_listed(names)}{needed}; keep {them} when selecting")
+
+
+def lost_attributes(name: str, purpose: str) -> InputError:
+    """The error for a parameter whose attributes an operation has dropped."""
+    return InputError(
+        f"{name!r} has lost its attributes, which {purpose}; "
+        f"put them back with ds[{name!r}].attrs = original[{name!r}].attrs"
+    )
 
 
 def attribute(ds: xr.Dataset, name: str, default: str) -> str:

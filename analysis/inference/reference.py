@@ -9,8 +9,8 @@ import xarray as xr
 from dask.base import compute
 from numpy.typing import NDArray
 
-from analysis.ensemble import model
 from analysis.ensemble.groups import codes
+from analysis.ensemble.parameters import PAPER, TREATMENT
 from analysis.ensemble.runs import Cells
 from analysis.ensemble.selections import attribute, lacks
 from analysis.errors import InputError
@@ -35,7 +35,7 @@ _FOLDS = 5
 _MOST_TO_MEASURE = 2500  # runs of a store from before some of the features
 _READ_AT_ONCE = 16
 # Runs that differ only in these grow from the same noise, and so are one lesion to begin with.
-_SAME_NOISE = ["max_steps", "stop_radius", *model.TREATMENT]
+_SAME_NOISE = ["max_steps", "stop_radius", *TREATMENT]
 
 
 class Reference:
@@ -63,7 +63,7 @@ class Reference:
         self.notes: list[str] = []
         self._cell = self._chosen_cells()
         numbers = pd.Index(self._cells.run[self._cell], name="run")
-        self.runs = self._cells.effective(model.PARAMETERS).iloc[self._cell].set_axis(numbers)
+        self.runs = self._cells.effective(PAPER).iloc[self._cell].set_axis(numbers)
         self.pixel_size = pixel_size(float(self.runs["dx"].iloc[0]))
         self.features = self._features()
         self.points = evened(self.features, self.pixel_size)

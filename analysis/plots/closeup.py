@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from analysis.plots.sweep import has_treatment
+from analysis.ensemble.parameters import has_treatment
 from analysis.settings import Settings
 from analysis.shape.tracing import Tracing, trace_lesion
 from analysis.source import Source

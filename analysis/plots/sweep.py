@@ -18,13 +18,7 @@ from analysis.plots.cells import value_text
 Mask = NDArray[np.bool_]
 Positions = NDArray[np.intp]
 FAILED, PENDING = "failed", "pending"
-_NO_EFFECT = {"gamma_factor": 1, "alpha_factor": 1, "added_cytokine": 0}
 _MOST_PROFILE_BYTES = 100e6
-
-
-def has_treatment(runs: xr.Dataset) -> bool:
-    """Whether any of the runs was given a treatment."""
-    return any(bool((runs[name].values != value).any()) for name, value in _NO_EFFECT.items())
 
 
 def ignoring_twins() -> AbstractContextManager[object]:

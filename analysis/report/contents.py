@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from analysis.ensemble.model import TREATMENT
+from analysis.ensemble.parameters import TREATMENT, has_treatment
 from analysis.ensemble.runs import parameters
 from analysis.page.blocks import Block, Listing, Note, Section, Table
 from analysis.plots.cells import value_text
-from analysis.plots.sweep import FAILED, PENDING, has_treatment, ignoring_twins, with_profiles
+from analysis.plots.sweep import FAILED, PENDING, ignoring_twins, with_profiles
 from analysis.report import curves, influence, maps, tables
 from analysis.report.embedding import embedding_sections
 from analysis.report.ends import branch_ends

@@ -7,12 +7,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from analysis.ensemble.parameters import is_marked
+from analysis.ensemble.runs import MEASURED_WITH
 from analysis.variables import Variable
 from study.design.runs import Numbers
 from study.design.sweep import Sweep
 from study.errors import DamageError
 from study.reading.lazy import lazy_array
 from study.store import schema
+from study.store.header import measure_alike
 from study.store.origin import Origin
 from study.store.snapshot import Snapshot
 
@@ -21,6 +24,7 @@ _LABELS = {
     "block": "Sample A, sample B, or A with the named parameter from B",
     "point": "Point of the sample",
 }
+_SETTINGS = {"long_name": "The [analysis] settings that are not the defaults"}
 
 
 def run_list(stored: Snapshot) -> xr.Dataset:
@@ -86,7 +90,7 @@ def _dataset(
     done = (numbers >= 0) & stored.done[numbers]
     finished = np.where(done, numbers, -1)
     failure = np.array(stored.columns["failure"][numbers], object)
-    failure[(numbers < 0) | (failure == "")] = np.nan
+    failure[numbers < 0] = ""
     special = {"done": np.array(done, np.int8), "failure": failure}
     variables = {}
     for variable in filter(header.geometry.holds, schema.PER_RUN):
@@ -105,11 +109,20 @@ def _dataset(
         for each in (*schema.POSITIONS, *schema.INDICES)
         if each.name in positions
     }
+    coordinates[MEASURED_WITH] = ((), np.array(_measured_with(header.analysis), object), _SETTINGS)
     found = xr.Dataset(variables, coordinates, header.attributes())
+    marked = [name for name in map(str, found.coords) if is_marked(found, name)]
+    found.attrs["parameters"] = " ".join(marked)
     # xarray keeps this key through selections, and leaves it out of comparisons and saved files.
     for each in found.variables.values():
         each.encoding["source"] = origin
     return found
+
+
+def _measured_with(analysis: dict[str, Any]) -> str:
+    """The settings that change a measurement, where they are not the defaults."""
+    changed = {name: each for name, each in analysis.items() if not measure_alike({name: each}, {})}
+    return ", ".join(f"{name}={each}" for name, each in sorted(changed.items())) or "defaults"
 
 
 def _decoded(variable: Variable, column: NDArray[Any], finished: Numbers) -> NDArray[Any]:

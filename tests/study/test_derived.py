@@ -10,6 +10,7 @@ import xarray as xr
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+import analysis
 import study
 from study.reading.derived import stored_runs
 from tests.studies import small
@@ -131,3 +132,42 @@ def test_every_dimension_has_a_coordinate(finished):
     for ds in (study.open_study(finished), study.open_runs(finished), xr.open_zarr(finished)):
         assert set(ds.dims) == set(ds.indexes)
         assert ds.node.values.tolist() == list(range(ds.sizes["node"]))
+
+
+def test_a_run_that_succeeded_has_an_empty_failure(stored):
+    for ds in (*stored[1:], xr.open_zarr(stored[0])):
+        assert (ds.failure == "").all()
+
+
+def test_a_users_coordinates_reach_the_table_but_are_no_parameters(stored):
+    grid = stored[1]
+    ds = grid.assign_coords(twice=grid.n * 2, lab="Kyoto", batch=("seed", ["a", "b"]))
+    for each in (ds, ds.stack(cell=["gamma", "seed"]), ds.set_coords("area")):
+        table = study.run_table(each)
+        assert set(table) - set(study.run_table(grid)) == {"twice", "lab", "batch"}
+        assert (len(table), set(table.lab), table.area.count()) == (18, {"Kyoto"}, 18)
+        assert table.twice.tolist() == (table.n * 2).tolist()
+        assert table.batch.tolist() == table.seed.map({0: "a", 1: "b"}).tolist()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("opener", "dim"), [(study.open_study, "seed"), (study.open_runs, "run")], ids=["grid", "list"]
+)
+def test_runs_measured_by_other_settings_do_not_pool_in_silence(
+    client, stored, tmp_path, opener, dim
+):
+    def joined(name, settings):
+        spec = small(settings, gamma=LOG, n=[1, 2], seed=[2], **TINY)
+        study.run(spec, tmp_path / name, client, progress=False)
+        parts = [opener(stored[0]), opener(tmp_path / name)]
+        return xr.concat(parts, dim, data_vars="all", coords="different", compat="equals")
+
+    mixed = joined("other", {"dendritic_ratio": 0.05})
+    for statistic in (analysis.phase_table, analysis.phase_boundaries, analysis.root_tip_table):
+        with pytest.warns(UserWarning, match="defaults; dendritic_ratio=0.05"):
+            statistic(mixed, "gamma")
+    assert analysis.phase_table(mixed, "measured_with").n_planned.tolist() == [18, 9]
+    assert study.run_table(mixed).measured_with.value_counts().tolist() == [18, 9]
+    alike = joined("alike", {"significance_level": 0.2})
+    assert analysis.phase_table(alike, "gamma").n_planned.sum() == 27

@@ -86,8 +86,7 @@ def test_replicates_differ(finished):
 @pytest.mark.filterwarnings("error")
 def test_plain_xarray_reads_the_same_values(finished):
     plain, ours = xr.open_zarr(finished).compute(), study.open_runs(finished).compute()
-    assert set(plain.coords) == set(ours.coords)
-    xr.testing.assert_equal(plain.drop_vars(["stage", "failure"]), ours.drop_vars("failure"))
+    xr.testing.assert_equal(plain.drop_vars("stage"), ours.drop_vars("measured_with"))
     xr.testing.assert_equal(xr.open_zarr(finished, consolidated=False).compute(), plain)
     assert plain.root.notnull().any()
     assert plain.attrs["format_version"] == 2
@@ -189,7 +188,7 @@ def test_a_run_that_raises_fails_alone_and_is_tried_again(client, finished, tmp_
     with pytest.warns(UserWarning, match="1 run failed.*no such luck"):
         runs = study.run(small(), tmp_path / "s", client)
     failed = study.open_study(tmp_path / "s").sel(type="A", gamma=3, seed=1)
-    assert (runs.done.sum(), runs.failure.count()) == (7, 1)
+    assert (runs.done.sum(), (runs.failure != "").sum()) == (7, 1)
     assert "ZeroDivisionError: no such luck" in failed.failure.item()
     assert all(failed[name].isnull().all() for name in set(failed) - {"done", "failure"})
     plain = xr.open_zarr(tmp_path / "s").sel(run=failed.run.item())

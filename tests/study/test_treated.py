@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import analysis
 import sims
 import study
 from sims.parameters import TREATMENT
@@ -97,3 +98,24 @@ def test_exported_treatments_are_cases_for_the_same_runs(cli, treated, tmp_path)
     runs = read_spec(spec(cases=tmp_path / "cases.csv")).sweeps["main"].runs()
     for name in TREATMENT:
         np.testing.assert_array_equal(runs[name], study.open_runs(treated)[name])
+
+
+def test_a_table_of_a_treatment_grid_has_each_stored_run_once(cli, treated):
+    runs = study.run_table(study.open_runs(treated))
+    exported = pd.read_csv(io.StringIO(cli("export", treated, "--sweep", "main")[1]))
+    for table in (study.run_table(study.open_study(treated)), exported):
+        assert table[["run", "cells"]].values.tolist() == runs[["run", "cells"]].values.tolist()
+
+
+@pytest.mark.filterwarnings("ignore:Runs that differ only")
+def test_statistics_count_the_untreated_run_once(treated):
+    grid, runs = study.open_study(treated), study.open_runs(treated)
+    assert analysis.phase_table(grid, "gamma_factor", quantity="cells").n_runs.tolist() == [4, 1]
+    pooled = analysis.phase_table(grid, "type", quantity="cells")
+    assert pooled["value"].item() == pytest.approx(runs.cells.mean().item())
+
+
+def test_twins_stay_apart_when_only_an_empty_window_leaves_one_untreated(treated):
+    grid = study.open_study(treated).sel(gamma_factor=0, treatment_stop=10)
+    table = analysis.root_tip_table(grid)
+    assert table[["treatment_start", "n_planned"]].values.tolist() == [[5, 1], [10, 1]]

@@ -3,12 +3,12 @@ import pandas as pd
 import pytest
 import xarray as xr
 from scipy import stats
+from statsmodels.stats.multitest import multipletests
 
-import sims
 from analysis import phase_boundaries, phase_table, rank_correlations, root_tip_table
-from analysis.ensemble import model
+from analysis.ensemble.runs import Cells
 from analysis.ensemble.twins import TwinWarning
-from sims.parameters import TREATMENT, without_effect
+from sims import Parameters
 from tests.analysis.ensembles import as_runs, cases, grid, spread, with_branches, with_classes
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -27,21 +27,6 @@ def twins():
     noise = by_seed(ds, np.random.default_rng(0))
     ds = with_classes(ds.assign(area=ds.done * noise), 1.0 * (noise > 0))
     return with_branches(ds, spread(ds, noise)[..., None])
-
-
-def test_what_statistics_know_of_the_parameters_is_what_the_model_says():
-    assert (tuple(sims.Parameters.model_fields), TREATMENT) == (model.PARAMETERS, model.TREATMENT)
-    choices = {
-        "type": list("ABCDE"),
-        "max_steps": [5, 50],
-        "treatment_start": [0, 5, 20],
-        "treatment_stop": [0, 5, 30, np.inf],
-    }
-    rng = np.random.default_rng(0)
-    runs = {name: rng.choice(choices.get(name, [0, 1, 2]), 5000) for name in model.DECIDING}
-    found = model.without_effect(runs, 5000)
-    assert set(found) == set(model.OPTIONAL)
-    np.testing.assert_equal(found, without_effect(runs))
 
 
 @pytest.mark.parametrize("by", [None, [], "type"])
@@ -93,3 +78,32 @@ def test_a_sample_of_treatments_says_that_its_points_are_twins():
     ds = cases({"gamma_factor": doses}, design="sample", seed=[0, 1])
     with pytest.warns(TwinWarning, match="these seeds only"):
         rank_correlations(ds.assign(area=ds.done * ds.gamma_factor), quantity="area")
+
+
+def test_cells_are_one_run_just_where_the_model_says_so():
+    axes = {
+        "type": ["A", "E"],
+        "gamma": [0.0, 1.0],
+        "n": [5, 10],
+        "max_steps": [5, 50],
+        "treatment_start": [0, 20],
+        "treatment_stop": [20, np.inf],
+        "gamma_factor": [0.5, 1.0],
+        "added_cytokine": [0.0, 0.1],
+    }
+    fixed = {name: value for name, value in Parameters(type="A", gamma=1) if name not in axes}
+    ds = grid(**axes, **fixed | {"foci": "[[500, 500]]"}).drop_vars("run")
+    cells = Cells(ds)
+    rows = cells.table(axes).replace(np.inf, "none").to_dict("records")
+    expected = pd.factorize(pd.Series([repr(Parameters(**row).canonical()) for row in rows]))[0]
+    np.testing.assert_array_equal(pd.factorize(cells.run)[0], expected)
+
+
+def test_holm_counts_a_group_once_however_many_rows_show_it():
+    ds = grid(gamma_factor=[0.5, 1.0], treatment_start=[50, 100, 150], seed=np.arange(12))
+    ds = ds.assign_coords(run=ds.run.where(ds.gamma_factor < 1, ds.run.isel(treatment_start=0)))
+    differences = np.random.default_rng(0).normal(0.7, size=ds.run.size)[ds.run.values]
+    table = root_tip_table(with_branches(with_classes(ds, 1.0), differences[..., None]))
+    distinct = table.drop_duplicates("run_p")
+    assert (len(table), len(distinct), table.run_p_holm.count()) == (6, 4, 6)
+    np.testing.assert_allclose(distinct.run_p_holm, multipletests(distinct.run_p, method="holm")[1])
