@@ -20,6 +20,7 @@ from analysis.clinical.pieces import (
     lesion_gap,
     pieces_of,
     reached,
+    without_specks,
 )
 from analysis.clinical.reading import Picture, read_picture
 from analysis.clinical.segmentation import Segmentation, is_photograph, segment_mask
@@ -137,7 +138,7 @@ def _lesions(
     for part in _apart(whole, lesion_gap(field.shape)) if separate else [whole]:
         mask = np.zeros(shape, np.bool_)
         mask[found.box][box] = part
-        yield Lesion(mask, not inner[part].all())
+        yield Lesion(mask, not inner[without_specks(part)].all())
 
 
 def _apart(mask: Mask, gap: float) -> list[Mask]:

@@ -10,12 +10,19 @@ Levels = NDArray[np.float32]
 Box = tuple[slice, slice]
 
 _MOST_PIECES = 200
+_SPECK = 0.01  # of the largest piece's area
 
 
 def pieces_of(mask: Mask, connectivity: int = 8) -> tuple[Labels, NDArray[np.int64]]:
     """Each pixel's piece, and each piece's area. Piece 0 is the background, and counts as empty."""
     _, pieces = cv2.connectedComponents(mask.view(np.uint8), connectivity=connectivity)
     return np.asarray(pieces, np.int32), np.bincount(pieces[mask], minlength=1)
+
+
+def without_specks(mask: Mask) -> Mask:
+    """The mask without the pieces that are under a hundredth of its largest."""
+    pieces, areas = pieces_of(mask)
+    return np.asarray((areas >= _SPECK * areas.max())[pieces])
 
 
 def reached(mask: Mask, seeds: Mask) -> Mask:

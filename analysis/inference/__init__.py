@@ -1,1 +1,1 @@
-"""From a picture of a lesion back to the parameters that could have made it."""
+"""From a lesion in an image back to models and parameters, by approximate Bayesian computation."""

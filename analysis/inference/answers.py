@@ -1,4 +1,4 @@
-"""What a reference says of each lesion in an image."""
+"""The fit and the posterior of each lesion in an image."""
 
 import json
 from collections.abc import Iterator
@@ -13,12 +13,13 @@ from numpy.typing import NDArray
 
 from analysis.clinical.hints import Hints
 from analysis.clinical.outline import Lesion, Outline, outline_image
+from analysis.clinical.pieces import without_specks
 from analysis.errors import InputError
-from analysis.inference.features import evened, measure_features
+from analysis.inference.features import measure_features, transformed
+from analysis.inference.fit import GoodnessOfFit, unusual
 from analysis.inference.posterior import Posterior
 from analysis.inference.redrawing import Mask, redraw
 from analysis.inference.reference import Reference
-from analysis.inference.resemblance import Resemblance, unusual
 from analysis.inference.unknowns import Draws
 from analysis.plots.pictures import Pixels, resized
 from analysis.wording import interval, number
@@ -33,10 +34,16 @@ class Answer:
     """One lesion against the reference.
 
     Attributes:
-        image: The file, with `#2` and so on where it shows several lesions.
+        image: The file, with `#0`, `#1` and so on where it shows several lesions.
+        lesion_number: As in `measure_images`: from 0, largest first.
+        scale: Millimetres per pixel of the image.
         picture: A square of the image round the lesion.
         picture_mm: That square's side.
         mask: The lesion, redrawn on the canvas.
+        cut: Whether it meets the edge of the picture.
+        fit_p: The share of held-out runs that lie at least as far from their nearest runs.
+        model_fit_p: The same among each model's own runs, where the sweep has several models.
+        possible_models: The models among whose runs it fits.
         comparison: Its features beside those of the nearest runs.
         nearest: The rows of those runs in the reference, nearest first.
         posterior: It has no draws if no run resembles the lesion.
@@ -45,11 +52,15 @@ class Answer:
     """
 
     image: str
+    lesion_number: int
+    scale: float
     picture: Pixels
     picture_mm: float
     mask: Mask
     cut: bool
     fit_p: float
+    model_fit_p: dict[str, float]
+    possible_models: tuple[str, ...]
     comparison: pd.DataFrame
     nearest: NDArray[np.intp]
     posterior: Draws
@@ -66,55 +77,68 @@ class Failure:
     error: str
 
 
-class Examiner:
-    """Learns from the reference once, when the first lesion needs it."""
+class Estimator:
+    """Gives each lesion's `Answer`. It is trained once, when the first lesion needs it."""
 
-    def __init__(self, reference: Reference, scale: float, hints: Hints) -> None:
-        self._reference, self._scale, self._hints = reference, scale, hints
+    def __init__(self, reference: Reference, hints: Hints) -> None:
+        self._reference, self._hints = reference, hints
 
-    def examine(self, path: Path) -> Iterator[Answer | Failure]:
-        """Each of an image's lesions, largest first."""
+    def estimate(self, path: Path, scale: float) -> Iterator[Answer | Failure]:
+        """The answer for each of an image's lesions, largest first."""
         try:
             outline = outline_image(path, self._hints)
         except InputError as error:
             yield Failure(str(path), str(error))
             return
         lesions = outline.lesions
-        for count, lesion in enumerate(lesions, 1):
+        for count in range(len(lesions)):
             name = f"{path}#{count}" if len(lesions) > 1 else str(path)
             try:
-                yield self._answer(name, outline, lesion)
+                yield self._answer(name, outline, count, scale)
             except InputError as error:
                 yield Failure(name, str(error))
 
     @cached_property
-    def _resemblance(self) -> Resemblance:
-        return Resemblance(self._reference)
+    def _fit(self) -> GoodnessOfFit:
+        return GoodnessOfFit(self._reference)
+
+    @cached_property
+    def _model_fits(self) -> dict[str, GoodnessOfFit]:
+        models = self._reference.models()
+        return {name: GoodnessOfFit(self._reference, made) for name, made in models.items()}
 
     @cached_property
     def _posterior(self) -> Posterior:
         return Posterior(self._reference)
 
-    def _answer(self, name: str, outline: Outline, lesion: Lesion) -> Answer:
-        reference = self._reference
-        mask = redraw(lesion.mask, self._scale / reference.pixel_size, reference.settings)
+    def _answer(self, name: str, outline: Outline, count: int, scale: float) -> Answer:
+        reference, lesion = self._reference, outline.lesions[count]
+        mask = redraw(lesion.mask, scale / reference.pixel_size, reference.settings)
         measured = measure_features(mask, reference.pixel_size, reference.settings)
         features = pd.DataFrame([measured])[reference.features.columns]
-        points = evened(features, reference.pixel_size).to_numpy()
-        fit_p, nearest = self._resemblance.nearest(points[0])
-        comparison = self._resemblance.compare(points[0], features.iloc[0], nearest)
-        notes = [*outline.picture.notes, *outline.segmentation.notes, *self._doubts(lesion, mask)]
+        points = transformed(features, reference.pixel_size).to_numpy()
+        fit_p, nearest = self._fit.nearest(points[0])
+        comparison = self._fit.compare(points[0], features.iloc[0], nearest)
+        notes = [
+            *outline.picture.notes,
+            *outline.segmentation.notes,
+            *self._caveats(lesion, mask, scale),
+        ]
+        by_model = {name: fit.nearest(points[0])[0] for name, fit in self._model_fits.items()}
+        possible = tuple(name for name, p in by_model.items() if self._model_fits[name].fits(p))
 
         size, misfit, size_tells = reference.sizes(features), None, False
-        if self._resemblance.fits(fit_p):
+        if self._fit.fits(fit_p):
             (posterior,) = self._posterior.draws(points)
             notes += [
-                f"{each.name} may lie beyond the sweep's range, which cuts its interval short; "
-                "widen that range"
+                f"the true {each.name} may lie beyond the sweep's range, which cuts its interval "
+                "short; widen that range"
                 for each in reference.numbers
-                if each.overflows(posterior)
+                if each.is_at_an_end(posterior)
             ]
-            size_tells = reference.balance is not None and not reference.balance.can_tell(size)[0]
+            size_tells = (
+                reference.size_weights is not None and not reference.size_weights.can_tell(size)[0]
+            )
         else:
             posterior = Draws(np.zeros(0, np.intp), np.zeros(0))
             misfit = self._misfit(comparison, size[0])
@@ -125,18 +149,32 @@ class Examiner:
             )
         picture, side = _close_up(outline, lesion)
         return Answer(
-            *(name, picture, side * self._scale, mask, lesion.cut, fit_p, comparison, nearest),
-            *(posterior, misfit, size_tells, tuple(notes)),
+            image=name,
+            lesion_number=count,
+            scale=scale,
+            picture=picture,
+            picture_mm=side * scale,
+            mask=mask,
+            cut=lesion.cut,
+            fit_p=fit_p,
+            model_fit_p=by_model,
+            possible_models=possible,
+            comparison=comparison,
+            nearest=nearest,
+            posterior=posterior,
+            misfit=misfit,
+            size_tells_limbus=size_tells,
+            notes=tuple(notes),
         )
 
-    def _doubts(self, lesion: Lesion, mask: Mask) -> Iterator[str]:
+    def _caveats(self, lesion: Lesion, mask: Mask, scale: float) -> Iterator[str]:
         runs = self._reference.runs
         if lesion.cut:
             yield "the lesion is cut by the picture's edge, and every simulated one is whole"
         pieces = cv2.connectedComponents(mask.view(np.uint8))[0] - 1
         if pieces > max(len(json.loads(foci)) for foci in runs["foci"].unique()):
             yield f"its {pieces} pieces were taken as one lesion; --at picks one of them"
-        if (cells := self._scale / runs["dx"].iloc[0]) > _COARSE:
+        if (cells := scale / runs["dx"].iloc[0]) > _COARSE:
             yield f"a pixel is {cells:.1f} cells wide, which hides thin branches and roughness"
 
     def _misfit(self, comparison: pd.DataFrame, size: float) -> str:
@@ -160,7 +198,7 @@ class Examiner:
 
 def _close_up(outline: Outline, lesion: Lesion) -> tuple[Pixels, int]:
     """A small square picture of the lesion, and its side in the image's pixels."""
-    left, top, width, height = cv2.boundingRect(lesion.mask.view(np.uint8))
+    left, top, width, height = cv2.boundingRect(without_specks(lesion.mask).view(np.uint8))
     side = int(max(width, height) * (1 + 2 * _MARGIN)) + 2
     middle = (left + (width - 1) / 2, top + (height - 1) / 2)
     return resized(cv2.getRectSubPix(outline.picture.rgb, (side, side), middle), _PICTURE), side

@@ -1,4 +1,4 @@
-"""How well the inference does on runs that it has not seen, whose parameters are known."""
+"""Cross-validation: how well inference recovers the known parameters of held-out runs."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -26,14 +26,15 @@ class Checks:
 
     Attributes:
         table: One row for each unknown.
-        confusion: For each true type, the share of its runs that were taken for each type.
+        confusions: For `model` and `type`, where they vary: the share of each true option's runs
+            that were taken for each option.
         trials: For each number, (run, 4): the true value, then the median, low and high.
         held_out: How many runs were held out.
         notes: What the user should know of them.
     """
 
     table: pd.DataFrame
-    confusion: pd.DataFrame
+    confusions: dict[str, pd.DataFrame]
     trials: dict[str, Floats]
     held_out: int
     notes: list[str]
@@ -55,12 +56,12 @@ def check(reference: Reference) -> Checks:
         if len(rows) >= _ENOUGH:
             break
 
-    table, trials, confusion = [], {}, pd.DataFrame()
+    table, trials, confusions = [], {}, {}
     for unknown in reference.unknowns:
         found = np.array(answers[unknown.name])
         counts = unknown.has_effect[rows] & ~np.isnan(found).any(axis=1)
-        if reference.balance is not None and unknown.name in LIMBAL:
-            counts &= reference.balance.comparable[rows]
+        if reference.size_weights is not None and unknown.name in LIMBAL:
+            counts &= reference.size_weights.comparable[rows]
         tried, found = np.array(rows)[counts], found[counts]
         scores: dict[str, Any] = {}
         if len(tried) >= _FEWEST and isinstance(unknown, Number):
@@ -68,13 +69,13 @@ def check(reference: Reference) -> Checks:
             trials[unknown.name] = np.column_stack([unknown.values[tried], found[:, :3]])
         elif len(tried) >= _FEWEST and isinstance(unknown, Choice):
             scores = _choice_scores(unknown, tried, found, reference.prior)
-            if unknown.name == "type":
-                confusion = _confusion(unknown, tried, found, reference.prior)
+            if unknown.name in ("model", "type"):
+                confusions[unknown.name] = _confusion(unknown, tried, found, reference.prior)
         table.append({"parameter": unknown.name, "revealed": _verdict(scores)} | scores)
     frame = pd.DataFrame(table, columns=[*_COLUMNS, "runs"]).fillna({"runs": 0})
     frame = frame.astype(dict.fromkeys(_COLUMNS[2:], float) | {"runs": int})
-    notes = _mark_product(frame, reference) + _doubts(frame, reference)
-    return Checks(frame, confusion, trials, len(rows), notes)
+    notes = _mark_product(frame, reference) + _caveats(frame, reference)
+    return Checks(frame, confusions, trials, len(rows), notes)
 
 
 def _number_scores(
@@ -108,18 +109,18 @@ def _choice_scores(
     }
 
 
-def _explained(truth: Floats, guess: Floats, weights: Floats) -> float:
-    """The share of the variance of all columns together that the guesses account for."""
+def _explained(truth: Floats, estimate: Floats, weights: Floats) -> float:
+    """The share of the variance of all columns together that the estimates account for."""
     if not np.ptp(truth, axis=0).any():
         return np.nan
     total = weights @ np.square(truth - np.average(truth, axis=0, weights=weights))
-    return float(1 - (weights @ np.square(truth - guess)).sum() / total.sum())
+    return float(1 - (weights @ np.square(truth - estimate)).sum() / total.sum())
 
 
 def _confusion(choice: Choice, rows: NDArray[np.intp], found: Floats, prior: Draws) -> pd.DataFrame:
     taken = np.eye(len(choice.options))[found.argmax(axis=1)]
     sums = (choice.chosen[rows].T * prior.weights[rows]) @ taken
-    table = pd.DataFrame(sums, pd.Index(choice.options, name="type"), choice.options)
+    table = pd.DataFrame(sums, pd.Index(choice.options, name=choice.name), choice.options)
     return table.div(table.sum(axis=1), axis=0)
 
 
@@ -127,14 +128,17 @@ def _verdict(scores: dict[str, Any]) -> str:
     explained = scores.get("explained", np.nan)
     if np.isnan(explained):
         return "untested"
-    # Among few runs, guesses that know nothing may still explain a little.
+    # Among few runs, estimates that know nothing may still explain a little.
     if explained < max(_PARTLY, 4 / scores["runs"]):
         return "no"
     return "partly" if explained < _WELL else "yes"
 
 
 def _mark_product(table: pd.DataFrame, reference: Reference) -> list[str]:
-    """What one factor seems to reveal comes only from the limits of the other's prior."""
+    """Marks beta and gamma as known only by their product, and returns a note that says so.
+
+    Either may seem to be revealed, but only through the limits of the other's prior.
+    """
     if PRODUCT not in table["parameter"].to_numpy():
         return []
     sources = reference.runs.filter(["C", "added_cytokine"])
@@ -145,9 +149,9 @@ def _mark_product(table: pd.DataFrame, reference: Reference) -> list[str]:
     return [f"without the limbus, beta and gamma act only as a product; read {PRODUCT}"]
 
 
-def _doubts(table: pd.DataFrame, reference: Reference) -> list[str]:
+def _caveats(table: pd.DataFrame, reference: Reference) -> list[str]:
     notes = []
-    if reference.balance is not None and reference.balance.comparable.mean() < 0.5:
+    if reference.size_weights is not None and reference.size_weights.comparable.mean() < 0.5:
         notes.append(
             "its limbal runs differ from the others in size, which says nothing of a real lesion. "
             "Sample the same stop_radius for both"

@@ -18,7 +18,10 @@ _NUMBERS = (
     *INTERVAL,
     *("prior_median", "prior_low", "prior_high", "probability", "prior_probability"),
 )
-_COLUMNS = ("image", "fit_p", "parameter", *_NUMBERS, "revealed", "fits", "cut", "notes", "error")
+_COLUMNS = (
+    *("image", "fit_p", "parameter", *_NUMBERS, "revealed", "fits", "cut", "notes", "error"),
+    *("lesion_number", "scale", "model_fit_p"),
+)
 
 
 def estimate_table(
@@ -35,13 +38,17 @@ def estimate_table(
         notes = ". ".join(filter(None, (result.misfit, *result.notes))) or None
         whole = {"image": result.image, "fit_p": result.fit_p, "fits": result.misfit is None}
         whole |= {"cut": result.cut, "notes": notes}
+        whole |= {"lesion_number": result.lesion_number, "scale": result.scale}
         posteriors = _estimates(reference, result.posterior)
         for (name, label, prior), (*_, posterior) in zip(priors, posteriors, strict=True):
             row = whole | {"parameter": label, "revealed": revealed[name]}
+            if name == "model":
+                row["model_fit_p"] = result.model_fit_p.get(label.removeprefix("model="))
             if result.size_tells_limbus and name in LIMBAL:
                 posterior, row["revealed"] = prior, "no"
             rows.append(row | posterior | {f"prior_{key}": value for key, value in prior.items()})
-    types = dict.fromkeys(("fit_p", *_NUMBERS), "float64") | {"fits": "boolean", "cut": "boolean"}
+    types = dict.fromkeys(("fit_p", *_NUMBERS, "scale", "model_fit_p"), "float64")
+    types |= {"fits": "boolean", "cut": "boolean", "lesion_number": "Int64"}
     return pd.DataFrame(rows, columns=_COLUMNS).astype(types)
 
 

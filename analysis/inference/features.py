@@ -1,4 +1,7 @@
-"""The descriptors that a photograph has too: none of time, of the focus or of orientation."""
+"""The summary statistics of inference: the descriptors that an image has as well as a run.
+
+None of them depends on time, on where the infection began, or on how the lesion is turned.
+"""
 
 import numpy as np
 import pandas as pd
@@ -17,7 +20,7 @@ FEATURES = (
 MAY_BE_MISSING = ("perimeter_area", "box_dimension", "branch_width")
 # Standard deviations between ways of drawing one lesion: of its edge in px, and of log roughness.
 _EDGE, _SMOOTHING = 0.2, 0.12
-_TURNING = 0.02  # and of every evened feature, as the lesion is turned among the pixels
+_TURNING = 0.02  # and of every transformed feature, as the lesion is turned among the pixels
 
 
 def measure_features(mask: Mask, pixel_size: float, settings: Settings) -> dict[str, float]:
@@ -28,8 +31,8 @@ def measure_features(mask: Mask, pixel_size: float, settings: Settings) -> dict[
     return {name: descriptors[name] for name in FEATURES}
 
 
-def as_if_redrawn(features: pd.DataFrame, pixel_size: float) -> pd.DataFrame:
-    """The evened features, with such errors as an image's have.
+def with_image_errors(features: pd.DataFrame, pixel_size: float) -> pd.DataFrame:
+    """The transformed features, with random errors like those of measuring an image.
 
     An image's edge lies a little farther out or in all round, and is a little smoother or rougher.
     """
@@ -46,11 +49,11 @@ def as_if_redrawn(features: pd.DataFrame, pixel_size: float) -> pd.DataFrame:
         "outline_roughness": np.exp(smoothing),
     }
     redrawn = features * pd.DataFrame({name: factors.get(name, 1.0) for name in features})
-    return evened(redrawn, pixel_size) + random.normal(0, _TURNING, features.shape)
+    return transformed(redrawn, pixel_size) + random.normal(0, _TURNING, features.shape)
 
 
-def evened(features: pd.DataFrame, pixel_size: float) -> pd.DataFrame:
-    """Each feature on a scale on which equal steps are about equally telling.
+def transformed(features: pd.DataFrame, pixel_size: float) -> pd.DataFrame:
+    """The features on scales, mostly logarithmic, on which their errors are about equal.
 
     Redrawing a lesion moves it by a few hundredths on most of these scales. A bounded feature is
     stretched near the bound, where drawn shapes lie and lesions do not.

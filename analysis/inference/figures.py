@@ -21,7 +21,7 @@ _BINS, _MOST_BARS = 24, 8
 _MOST_TRIALS = 400
 
 
-def likenesses(answer: Answer, reference: Reference) -> Figure:
+def nearest_runs(answer: Answer, reference: Reference) -> Figure:
     """The image, its lesion as it was measured, and the nearest runs at the same scale."""
     rows = answer.nearest[:_NEAREST]
     masks = [answer.mask, *reference.masks(rows)]

@@ -17,7 +17,7 @@ _MOST_WEIGHT = 5
 _FEWEST_RUNS = 2
 
 
-class Balance:
+class SizeWeights:
     """Weights under which limbal runs have the same share at every size.
 
     Attributes:

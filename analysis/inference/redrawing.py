@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.clinical.pieces import pieces_of
+from analysis.clinical.pieces import without_specks
 from analysis.errors import InputError
 from analysis.settings import Settings
 from analysis.shape.dots import DISC_RADIUS
@@ -18,7 +18,6 @@ Mask = NDArray[np.bool_]
 
 _MOST_PIXELS = 3000  # across a lesion on the canvas: 28 mm at the default dx, more than an eye
 _FINE = 3  # working pixels to a canvas pixel; odd, so that one lies at its centre
-_SPECK = 0.01  # of the largest piece
 _MARGIN = 5  # canvas pixels
 _PENS = np.arange(2, 8)  # the radii that are tried, in working pixels
 # A pen has drawn an outline if the bumps that it cannot enter would make a layer this thin, in
@@ -35,7 +34,7 @@ def redraw(mask: Mask, zoom: float, settings: Settings) -> Mask:
         zoom: Canvas pixels to a pixel of the image.
         settings: Those that measured the simulations.
     """
-    mask = _without_specks(mask)
+    mask = without_specks(mask)  # Dirt far from the lesion would stretch its hull.
     left, top, width, height = cv2.boundingRect(mask.view(np.uint8))
     if not 1 <= max(width, height) * zoom <= _MOST_PIXELS:
         size = "smaller than a cell" if max(width, height) * zoom < 1 else "larger than an eye"
@@ -51,12 +50,6 @@ def redraw(mask: Mask, zoom: float, settings: Settings) -> Mask:
     # Smoothing what is smooth already would only thicken it.
     notched = _is_notched(fine, reach * _FINE)
     return smooth(dots, settings.smoothing_alpha) if notched else fill_holes(dots)
-
-
-def _without_specks(mask: Mask) -> Mask:
-    """Dirt far from the lesion would stretch its hull."""
-    pieces, areas = pieces_of(mask)
-    return np.asarray((areas >= _SPECK * areas.max())[pieces])
 
 
 def _filled(mask: Mask, zoom: float) -> Mask:

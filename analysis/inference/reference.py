@@ -1,4 +1,4 @@
-"""A sweep as the table that inference learns from: each run's features and its parameters."""
+"""The reference table of approximate Bayesian computation: each run's features and parameters."""
 
 import json
 from collections.abc import Iterator
@@ -17,12 +17,12 @@ from analysis.errors import InputError
 from analysis.inference.features import (
     FEATURES,
     MAY_BE_MISSING,
-    as_if_redrawn,
-    evened,
     measure_features,
+    transformed,
+    with_image_errors,
 )
-from analysis.inference.limbus import Balance
-from analysis.inference.unknowns import Choice, Draws, Number, find_unknowns
+from analysis.inference.limbus import SizeWeights
+from analysis.inference.unknowns import Choice, Draws, Number, find_unknowns, meaning
 from analysis.settings import Settings
 from analysis.shape.canvas import pixel_size
 from analysis.shape.skeleton import Mask
@@ -44,13 +44,14 @@ class Reference:
     Attributes:
         runs: Their parameters. One that has no effect on a run is missing.
         features: Those of `FEATURES` that the store has, in mm.
-        points: The features, evened.
-        redrawn: Those with the errors of an image, so that nothing finer is relied on.
+        points: The features, transformed.
+        noisy_points: Those with the errors of an image, so that nothing finer is relied on.
         numbers: The numeric parameters that vary.
         choices: The others that vary, and whether the limbus secretes.
         unknowns: Both.
+        meanings: What each unknown stands for, by its name.
         noise: A number for each stream of noise, in shuffled order.
-        balance: The weights that part the limbus from size; None if the limbus does not vary.
+        size_weights: The weights that part the limbus from size; None if the limbus does not vary.
         prior: All the runs, with those weights.
         notes: What the user should know of this reference.
     """
@@ -66,8 +67,8 @@ class Reference:
         self.runs = self._cells.effective(PAPER).iloc[self._cell].set_axis(numbers)
         self.pixel_size = pixel_size(float(self.runs["dx"].iloc[0]))
         self.features = self._features()
-        self.points = evened(self.features, self.pixel_size)
-        self.redrawn = as_if_redrawn(self.features, self.pixel_size).to_numpy()
+        self.points = transformed(self.features, self.pixel_size)
+        self.noisy_points = with_image_errors(self.features, self.pixel_size).to_numpy()
         self.numbers, self.choices = find_unknowns(self.runs, ds)
         self.unknowns: list[Number | Choice] = [*self.numbers, *self.choices]
         if not self.unknowns:
@@ -75,18 +76,30 @@ class Reference:
                 f"no parameter but the seed varies in {self.name}, so there is nothing to infer. "
                 "Use a sweep with an axis or a sample, such as the example `reference`"
             )
+        self.meanings = {each.name: meaning(each.name, ds) for each in self.unknowns}
         self.noise = self._noise()
-        self.balance = self._balance()
-        weights = np.ones(len(self)) if self.balance is None else self.balance.weights
+        self.size_weights = self._size_weights()
+        weights = np.ones(len(self)) if self.size_weights is None else self.size_weights.weights
         self.prior = Draws(np.arange(len(self)), weights / weights.sum())
 
     def __len__(self) -> int:
         return len(self._cell)
 
-    def folds(self) -> list[NDArray[np.bool_]]:
-        """Sets of runs to hold out in turn. None shares noise with a run outside it."""
-        count = min(_FOLDS, self.noise.max() + 1)
-        return [self.noise % count == fold for fold in range(count)]
+    def folds(self, rows: NDArray[np.intp] | None = None) -> list[NDArray[np.bool_]]:
+        """Sets of all runs, or of `rows`, to hold out in turn. No two sets share any noise."""
+        noise = np.unique(self.noise if rows is None else self.noise[rows], return_inverse=True)[1]
+        count = min(_FOLDS, noise.max() + 1)
+        return [noise % count == fold for fold in range(count)]
+
+    def models(self) -> dict[str, NDArray[np.bool_]]:
+        """Where several models vary, the runs of each that has enough to judge a fit by."""
+        choices = [choice for choice in self.choices if choice.name == "model"]
+        return {
+            name: made > 0
+            for choice in choices
+            for name, made in zip(choice.options, choice.chosen.T, strict=True)
+            if made.sum() >= FEWEST_RUNS and len(set(self.noise[made > 0])) >= _FEWEST_NOISES
+        }
 
     def sizes(self, features: pd.DataFrame) -> NDArray[np.float64]:
         """How far each lesion has spread, in mm."""
@@ -160,8 +173,8 @@ class Reference:
             )
         return np.random.default_rng(0).permutation(len(streams))[noise]
 
-    def _balance(self) -> Balance | None:
+    def _size_weights(self) -> SizeWeights | None:
         limbal = self.runs["C"].to_numpy() > 0
         if limbal.all() or not limbal.any():
             return None
-        return Balance(self.sizes(self.features), limbal)
+        return SizeWeights(self.sizes(self.features), limbal)

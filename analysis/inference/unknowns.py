@@ -18,7 +18,10 @@ PRODUCT = "beta*gamma"
 _QUANTILES = (0.5, (1 - LEVEL) / 2, (1 + LEVEL) / 2)
 # A parameter is as good as continuous if no one value has more of the runs than this.
 _MOST_TIED = 0.05
-_MOST_AT_AN_END = 0.5  # of a posterior
+# A median this near an end of the range, as a share of the range, may belong beyond it.
+_NEAR_AN_END = 0.05
+_FEWEST_FOR_A_RANGE = 3  # distinct values
+_DERIVED = {PRODUCT: "Inhibition times secretion rate", "limbal": "Whether the limbus secretes"}
 
 
 @dataclass(frozen=True)
@@ -28,12 +31,12 @@ class Draws:
     Attributes:
         rows: The runs' rows in the reference.
         weights: They sum to 1.
-        moved: By name, the values of numbers that are not the runs' own.
+        adjusted: For each numeric parameter, its values after regression adjustment.
     """
 
     rows: NDArray[np.intp]
     weights: Floats
-    moved: dict[str, Floats] = field(default_factory=dict)
+    adjusted: dict[str, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ class Number:
 
     @cached_property
     def has_effect(self) -> NDArray[np.bool_]:
-        """For each run. Only these runs count in the parameter's prior and posterior."""
+        """Whether it acts on each run. Only those runs count in its prior and posterior."""
         return ~np.isnan(self.values)
 
     @cached_property
@@ -61,7 +64,7 @@ class Number:
 
     def drawn(self, draws: Draws) -> Floats:
         """Its value in each draw."""
-        return draws.moved.get(self.name, self.values[draws.rows])
+        return draws.adjusted.get(self.name, self.values[draws.rows])
 
     def sample(self, draws: Draws) -> tuple[Floats, Floats]:
         """The values and weights of the draws in which it has an effect."""
@@ -80,11 +83,16 @@ class Number:
         values, weights = self.sample(draws)
         return float(weights @ self.scaled(values) / (weights.sum() or np.nan))
 
-    def overflows(self, draws: Draws) -> bool:
-        """Whether many draws were moved to an end of its range, and would have gone farther."""
-        values, weights = self.sample(draws)
-        at_an_end = weights @ np.isin(values, self.distinct[[0, -1]])
-        return self._boundaries is not None and bool(at_an_end > _MOST_AT_AN_END * weights.sum())
+    def is_at_an_end(self, draws: Draws) -> bool:
+        """Whether the median lies at an end of the sweep's range, and could lie beyond it."""
+        if len(self.distinct) < _FEWEST_FOR_A_RANGE:
+            return False
+        ends = self.distinct[[0, -1]]
+        scaled = self.scaled(ends)
+        near = abs(scaled - self.scaled(self.interval(draws)[:1])) <= _NEAR_AN_END * np.ptp(scaled)
+        # Nothing lies beyond zero, "none" or a single secreting layer.
+        is_open = np.isfinite(ends) & (ends != (1 if self.name == "n" else 0))
+        return bool((near & is_open).any())
 
     def scaled(self, values: Floats) -> Floats:
         """Values on the scale of the design, on which "none" is one range above the greatest."""
@@ -95,11 +103,11 @@ class Number:
 
     @cached_property
     def targets(self) -> Floats:
-        """What to learn, as one column: each run's rank, so that no scale or outlier matters."""
+        """The regression's target: each run's standardised rank, which outliers cannot sway."""
         ranks = rankdata(self.values, nan_policy="omit")
         return np.asarray(np.nan_to_num((ranks - np.nanmean(ranks)) / np.nanstd(ranks))[:, None])
 
-    def move(self, rows: NDArray[np.intp], shifts: Floats) -> Floats:
+    def adjust(self, rows: NDArray[np.intp], shifts: Floats) -> Floats:
         """Those runs' values, shifted on the scale of `targets` to the nearest value that occurs.
 
         The values of a coarse axis stay as they are.
@@ -111,6 +119,7 @@ class Number:
 
     @cached_property
     def _boundaries(self) -> Floats | None:
+        """The targets halfway between neighbouring values; None for a coarse axis."""
         ranks, counts = np.unique(self.targets[self.has_effect], return_counts=True)
         return (ranks[1:] + ranks[:-1]) / 2 if counts.max() <= _MOST_TIED * counts.sum() else None
 
@@ -130,17 +139,17 @@ class Choice:
 
     @property
     def has_effect(self) -> NDArray[np.bool_]:
-        """For each run. Only these runs count in the parameter's prior and posterior."""
+        """Whether it acts on each run. Only those runs count in its prior and posterior."""
         return np.asarray(self.chosen.any(axis=1))
 
     def probabilities(self, draws: Draws) -> Floats:
-        """Of each option."""
+        """The probability of each option under these draws."""
         sums = draws.weights @ self.chosen[draws.rows]
         return np.asarray(sums / (sums.sum() or np.nan))
 
     @property
     def targets(self) -> Floats:
-        """What to learn: a column for each option, which together count as much as one number."""
+        """The regression's targets: a column for each option, with a total variance of 1."""
         centred = self.chosen - self.chosen.mean(axis=0)
         return np.asarray(centred / np.sqrt(centred.var(axis=0).sum()))
 
@@ -162,6 +171,13 @@ def find_unknowns(runs: pd.DataFrame, ds: xr.Dataset) -> tuple[list[Number], lis
     if limbal.nunique() > 1:
         choices.append(_choice("limbal", limbal))
     return numbers, choices
+
+
+def meaning(name: str, ds: xr.Dataset) -> str:
+    """What an unknown stands for, with its unit, as the study describes it."""
+    attributes = ds[name].attrs if name in ds.variables else {}
+    words = _DERIVED.get(name) or attributes.get("long_name", "")
+    return f"{words} ({attributes['units']})" if attributes.get("units") else str(words)
 
 
 def _number(name: str, column: pd.Series, log: bool) -> Number:

@@ -7,8 +7,8 @@ from cyclopts import Parameter
 
 from analysis.errors import InputError
 from study.cli.measure import NO_HINTS, HintOptions
-from study.cli.terminal import show_table
-from study.notices import notice, printable
+from study.cli.terminal import show_table, show_text
+from study.notices import notice
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +28,9 @@ def infer(
 ) -> int:
     """Find whether the model could have made a lesion, and with which parameters.
 
-    With no image, print only how well that works on held-out runs. It makes no diagnosis.
+    This is approximate Bayesian computation. Over several models, it says which could have made
+    the lesion. With no image, print only how well that works on held-out runs. It makes no
+    diagnosis.
 
     Args:
         images: Masks or fluorescein photographs, or folders of them.
@@ -63,7 +65,7 @@ def infer(
     if csv:
         print(to_csv(table if images else result.checks), end="")
     else:
-        _show_estimates(table)
+        _show_estimates(table, result.verdicts)
         _show_checks(result)
     for note in result.notes:
         notice(f"{study}: {note}")
@@ -83,27 +85,22 @@ def _page_path(store: str, output: Path | None) -> Path:
     return path
 
 
-def _show_estimates(table: "pd.DataFrame") -> None:
+def _show_estimates(table: "pd.DataFrame", verdicts: dict[str, str]) -> None:
     from analysis.inference.summaries import estimates_summary
 
-    for image, rows in table.fillna({"notes": ""}).groupby("image", sort=False):
-        first = rows.iloc[0]
-        verdict = f"{image}: fit_p {first['fit_p']:.2g}" + f": {first['notes']}." * bool(
-            first["notes"]
-        )
-        if first["fits"]:
-            show_table(estimates_summary(rows), verdict)
-        else:
-            print(printable(verdict), end="\n\n")
+    for image, rows in table.groupby("image", sort=False):
+        scale = f"at {rows['scale'].iloc[0]:g} mm per pixel"
+        show_text(f"{image}, {scale}: {verdicts[str(image)].replace('`fit_p`', 'fit_p')}")
+        if rows["fits"].iloc[0]:
+            show_table(estimates_summary(rows))
 
 
 def _show_checks(result: "Inference") -> None:
-    import textwrap
-
-    from analysis.inference.summaries import CHECKS_KEY, checks_summary
+    from analysis.inference.summaries import CHECKS_KEY, checks_summary, confusion_summary
 
     show_table(checks_summary(result.checks), "Checks on held-out runs")
-    print(textwrap.fill(CHECKS_KEY, 100), end="\n\n")
-    if len(result.confusion):
-        shares = result.confusion.map("{:.0%}".format, na_action="ignore")
-        show_table(shares.reset_index(), "Each true type, and what it was taken for")
+    show_text(CHECKS_KEY)
+    for confusion in (result.model_confusion, result.confusion):
+        if len(confusion):
+            title = f"Each true {confusion.index.name}, and what it was taken for"
+            show_table(confusion_summary(confusion), title)

@@ -9,7 +9,8 @@ from analysis.errors import InputError
 from study.cli.terminal import command
 from study.notices import notice
 
-_LATER = ("study.reading.opening", "analysis.ensemble.bulbs")
+# Modules that are needed at the end, and are imported while the workers are busy.
+_LATER = ("study.reading.opening", "study.cli.outcome")
 
 
 def run(
@@ -52,9 +53,9 @@ def run(
         notice("Stopped. Finished runs are kept: run the same command again to go on.")
         raise
 
-    from study.cli.stats import stats
+    from study.cli.outcome import show_outcome
 
-    stats(store, sweep=sweep)
+    show_outcome(store, sweep)
     if not no_report:
         _report(store)
     return 1 if summary.failures else 0

@@ -2,6 +2,7 @@
 
 import math
 import shlex
+import textwrap
 from typing import TYPE_CHECKING
 
 from study.notices import printable
@@ -28,6 +29,14 @@ def show_table(frame: "pd.DataFrame", title: str = "") -> None:
         console.print(Text(printable(title), style="bold"))
     console.print(table)
     console.print()
+
+
+def show_text(*lines: str) -> None:
+    """Lines on stdout, each wrapped to 80 columns under its own indent, and then an empty one."""
+    for line in map(printable, lines):
+        indent = " " * 2 * (len(line) - len(line.lstrip()))
+        print(textwrap.fill(line, 80, subsequent_indent=indent, break_on_hyphens=False))
+    print()
 
 
 def _cell(value: object) -> str:

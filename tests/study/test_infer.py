@@ -3,17 +3,22 @@
 import io
 import re
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
+from scipy.ndimage import gaussian_filter
 
 import analysis
 import sims
 import study
+from analysis.errors import InputError
 from analysis.inference.features import FEATURES
 from analysis.inference.reference import Reference
+from analysis.inference.summaries import fit_verdict
+from analysis.inference.unknowns import Draws, Number
 from tests.drawings import DX, lesion_image, other_shapes
 
 MAGNIFICATION = 2
@@ -112,6 +117,55 @@ def test_a_lesion_beyond_the_sweep_s_range_is_said_to_be(store, images):
     assert said.tolist() == [False, True]
 
 
+def test_a_median_just_inside_the_range_gets_the_note():
+    number = Number("Dv", np.geomspace(0.015, 0.2, 400), log=True)
+
+    def noted(median):
+        weights = np.exp(-0.5 * np.square(np.log(number.values / median) / 0.02))
+        return number.is_at_an_end(Draws(np.arange(400), weights / weights.sum()))
+
+    assert [noted(median) for median in (0.0155, 0.05, 0.15, 0.195)] == [True, False, False, True]
+
+
+def test_a_poor_fit_is_not_worded_as_a_good_one(inferred):
+    answer = inferred._results[0]
+    poor, good = (fit_verdict(replace(answer, fit_p=p)) for p in (0.013, 0.73))
+    assert "a poor fit: only 1% of simulated lesions lie as far" in poor
+    assert "a good fit: 73% of" in good
+    assert "does not show the model to be right" in good
+
+
+def test_each_image_may_have_its_own_scale(store, images, inferred, tmp_path):
+    ds, first = study.open_study(store, sweep="sample"), images / "lesions" / "03.png"
+    Image.fromarray(np.array(Image.open(first)).repeat(2, 0).repeat(2, 1)).save(tmp_path / "2.png")
+    table = analysis.infer([first, tmp_path / "2.png"], ds, scale=[SCALE, SCALE / 2]).table
+    found = table[table.parameter == "gamma"]
+    assert found.scale.tolist() == [SCALE, SCALE / 2]
+    assert found["median"].iloc[1] == pytest.approx(found["median"].iloc[0], rel=0.1)
+    for scale, cure in (([1, 2], "2 values for 1 image"), ("big", "scale is 'big'"), ([0], "is 0")):
+        with pytest.raises(InputError, match=cure):
+            analysis.infer(first, ds, scale=scale)
+
+
+def test_a_speck_at_the_border_does_not_cut_the_lesion(store, images, tmp_path):
+    mask = np.pad(np.array(Image.open(images / "lesions" / "03.png")), 50)
+    mask[1, 1] = True
+    Image.fromarray(mask).save(tmp_path / "speck.png")
+    ds = study.open_study(store, sweep="grid")
+    assert not analysis.infer(tmp_path / "speck.png", ds, scale=SCALE).table.cut.any()
+
+
+def test_lesions_are_numbered_as_measure_numbers_them(store, tmp_path):
+    photograph = np.full((400, 600, 3), (20, 30, 110), np.uint8)
+    photograph[150:230, 100:180] = photograph[170:220, 400:450] = (60, 230, 90)
+    Image.fromarray(gaussian_filter(photograph, (1.5, 1.5, 0))).save(path := tmp_path / "two.png")
+    ds = study.open_study(store, sweep="grid")
+    found = analysis.infer(path, ds, scale=SCALE, lesion="green").table.drop_duplicates("image")
+    measured = analysis.measure_images(path, lesion="green").lesion_number.unique().tolist()
+    assert found.lesion_number.tolist() == measured == [0, 1]
+    assert found.image.tolist() == [f"{path}#0", f"{path}#1"]
+
+
 def test_the_draws_give_the_table(inferred):
     found = rows_of(inferred, "lesions")
     draws = inferred.draws.sel(image=list(found.image))
@@ -123,7 +177,8 @@ def test_the_draws_give_the_table(inferred):
 def test_nothing_of_time_or_the_focus_counts(store, images, inferred):
     ds = study.open_study(store, sweep="sample")[list(FEATURES)]
     alone = analysis.infer(images / "lesions" / "00.png", ds, scale=SCALE).table
-    pd.testing.assert_frame_equal(alone.iloc[:, :-2], inferred.table.iloc[:2, :-2])
+    whole = inferred.table.iloc[:2].drop(columns=["notes", "error"])
+    pd.testing.assert_frame_equal(alone[whole.columns], whole)
 
 
 def test_a_store_from_before_some_features_has_them_measured(store):
@@ -158,6 +213,13 @@ def test_the_command_and_its_page(cli, store, images, tmp_path, page):
     assert fitting.locator("figure").count() == 2
     assert star.locator("figure").count() == 1
     assert "does not make this shape" in star.inner_text()
+    assert "2 lesions against the 36 runs" in page.inner_text(".summary")
+    assert "1 image could not be measured" in page.inner_text(".summary")
+    assert f"{SCALE:g} mm per pixel" in fitting.inner_text()
+    assert "gamma: Secretion rate" in fitting.inner_text()
+    assert "auc: the area under the ROC curve" in page.inner_text("body")
+    page.set_viewport_size({"width": 390, "height": 800})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
     words = page.inner_text("body").replace("keratitis-study", "")
     assert not re.search("(?i)keratitis|herpe|zoster|hsv|vzv", words)
 

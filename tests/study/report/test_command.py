@@ -92,7 +92,7 @@ def test_a_report_that_fails_is_no_lost_study(cli, one, monkeypatch):
     older = Path("one.html").read_bytes()
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: 1 / 0)
     status, out, err = cli("run", "one.toml")
-    assert (status, "n_branches" in out, "one.html" in out) == (0, True, False)
+    assert (status, "full tables" in out, "one.html" in out) == (0, True, False)
     assert "The study is stored" in err
     assert "`keratitis report one.zarr`" in err
     assert "ZeroDivisionError" in err
