@@ -7,13 +7,20 @@ CLASSES = ("geographic", "tailed", "dendritic", "arrested")
 
 @dataclass(frozen=True)
 class Variable:
-    """One quantity per run; `dims` are its dimensions after `run`."""
+    """One quantity per run.
+
+    Attributes:
+        dims: Its dimensions after `run`.
+        since: The store format that brought it, or that last corrected its definition. Runs that
+            were measured under an older format get it anew.
+    """
 
     name: str
     dtype: str
     units: str
     description: str
     dims: tuple[str, ...] = ()
+    since: int = 1
 
 
 DESCRIPTORS = (
@@ -27,11 +34,21 @@ DESCRIPTORS = (
     Variable("tail_length", "float64", "mm", "Reach of the thin parts beyond the broad ones"),
     Variable("growth_speed", "float64", "mm/step", "Radius over the steps of growth"),
     Variable("tip_root_ratio", "float64", "", "Mean of tip / root over the branches"),
-    Variable("solidity", "float64", "", "Area over that of the convex hull"),
-    Variable("gyration_radius", "float64", "mm", "RMS distance of the area from its centroid"),
-    Variable("elongation", "float64", "", "Ratio of the principal axes"),
-    Variable("inner_outer_ratio", "float64", "", "Width near the centroid over width far from it"),
-    Variable("outline_roughness", "float64", "", "Share of the outline that smoothing removes"),
+    Variable("solidity", "float64", "", "Area over that of the convex hull", since=2),
+    Variable(
+        "gyration_radius", "float64", "mm", "RMS distance of the area from its centroid", since=2
+    ),
+    Variable("elongation", "float64", "", "Ratio of the principal axes", since=2),
+    Variable(
+        "inner_outer_ratio",
+        "float64",
+        "",
+        "Width near the centroid over width far from it",
+        since=2,
+    ),
+    Variable(
+        "outline_roughness", "float64", "", "Share of the outline that smoothing removes", since=2
+    ),
 )
 
 MEASUREMENTS = (

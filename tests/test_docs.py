@@ -89,7 +89,7 @@ def test_every_public_name_command_and_example_is_listed():
 
 
 def test_the_table_of_variables_is_the_schema():
-    stored = (*schema.STATE, *schema.OUTCOMES, *schema.IMAGES, *schema.MEASURED, schema.PROFILE)
+    stored = [v for v in schema.PER_RUN if v not in (schema.RUN, *schema.PARAMETERS)]
     table = "".join(
         f"| `{v.name}` | {', '.join(v.dims)} | {v.dtype} | {v.units} | {v.description} |\n"
         for v in stored

@@ -12,6 +12,7 @@ import sims
 from analysis.settings import Settings
 from study.design.runs import to_parameters
 from study.errors import DamageError
+from study.installation import version
 from study.store import images
 from study.store.arrays import Arrays
 from study.store.schema import IMAGES, Geometry
@@ -66,6 +67,7 @@ class Pipeline:
         with timed("solver"):
             lesion = sims.simulate(parameters)
             outcome = images.outcome(lesion, self.geometry)
+            outcome |= {"made_at": int(time.time()), "made_by": version()}
         with timed("v frames"):
             v = images.v_frames(lesion, self.geometry)
         with timed("writing"):

@@ -44,6 +44,21 @@ def run_list(stored: Snapshot) -> xr.Dataset:
     return found.assign_attrs(design=designs.pop()) if len(designs) == 1 else found
 
 
+def provenance(stored: Snapshot) -> dict[str, xr.Variable]:
+    """When and by which version each run was simulated; missing where the store does not say."""
+    when, version = schema.PROVENANCE
+    seconds, versions = stored.columns[when.name], stored.columns[version.name]
+    times = np.where(seconds < 0, np.datetime64("NaT"), seconds.astype("datetime64[s]"))
+    found = {
+        when: times.astype("datetime64[ns]"),
+        version: np.where(versions == "", np.nan, versions),
+    }
+    return {
+        each.name: xr.Variable("run", values, {"long_name": each.description})
+        for each, values in found.items()
+    }
+
+
 def _attributes(parameter: Variable, sweeps: list[Sweep]) -> dict[str, Any]:
     """With how the parameter's values were spaced, in each of the sweeps that varies it."""
     name = parameter.name
@@ -92,12 +107,15 @@ def _dataset(
     failure = np.array(stored.columns["failure"][numbers], object)
     failure[numbers < 0] = ""
     special = {"done": np.array(done, np.int8), "failure": failure}
+    # The store pads `free_tip` to whole chunks, so its length there depends on the store's past.
+    tips = stored.columns.get("free_tips", np.zeros(header.runs, int))[finished[finished >= 0]]
+    sizes = header.sizes | {"free_tip": int(tips.max(initial=1))}
     variables = {}
     for variable in filter(header.geometry.holds, schema.PER_RUN):
         if variable.name in special:
             values = special[variable.name]
-        elif variable in (*schema.IMAGES, schema.PROFILE):
-            values = lazy_array(stored, origin, variable, finished)
+        elif variable in (*schema.IMAGES, *schema.RAGGED):
+            values = lazy_array(stored, origin, variable, finished, sizes)
         elif variable in (*schema.OUTCOMES, *schema.MEASURED):
             values = _decoded(variable, stored.columns[variable.name], finished)
         else:
@@ -105,7 +123,7 @@ def _dataset(
         variables[variable.name] = ((*dims, *variable.dims), values, schema.attributes(variable))
     positions = header.coordinates()
     coordinates |= {"run": (dims, numbers, schema.attributes(schema.RUN))} | {
-        each.name: (each.name, positions[each.name], schema.attributes(each))
+        each.name: (each.name, positions[each.name][: sizes[each.name]], schema.attributes(each))
         for each in (*schema.POSITIONS, *schema.INDICES)
         if each.name in positions
     }

@@ -1,4 +1,4 @@
-"""A store's images and profiles as Dask arrays over any table of run numbers."""
+"""A store's images and ragged variables as Dask arrays over any table of run numbers."""
 
 import math
 import uuid
@@ -17,9 +17,14 @@ from study.store.snapshot import Snapshot
 _CHUNK_VALUES = 1_000_000
 
 
-def lazy_array(stored: Snapshot, origin: Origin, variable: Variable, numbers: Numbers) -> Any:
-    """The variable for each entry of `numbers`; NaN where that is -1."""
-    source = _ByRun(stored, origin, variable, numbers)
+def lazy_array(
+    stored: Snapshot, origin: Origin, variable: Variable, numbers: Numbers, sizes: dict[str, int]
+) -> Any:
+    """The variable for each entry of `numbers`, and NaN where that is -1.
+
+    `sizes` has the lengths of the variable's own dimensions.
+    """
+    source = _ByRun(origin, variable, numbers, sizes, _lengths(stored, variable, numbers))
     within_a_run = source.shape[numbers.ndim :]
     room, chunks = _CHUNK_VALUES // math.prod(within_a_run), list(within_a_run)
     for length in reversed(numbers.shape):
@@ -33,34 +38,52 @@ def lazy_array(stored: Snapshot, origin: Origin, variable: Variable, numbers: Nu
     )
 
 
+def _lengths(stored: Snapshot, variable: Variable, numbers: Numbers) -> NDArray[Any] | None:
+    """How many values of a ragged variable each entry has. Nothing is read where it has none."""
+    if variable not in schema.RAGGED:
+        return None
+    lengths = stored.columns[schema.COUNTED_BY[variable.dims[-1]]][numbers.ravel()]
+    lengths[numbers.ravel() < 0] = 0
+    if variable.name not in stored.arrays.metadata:
+        lengths[:] = 0
+    return lengths.reshape(numbers.shape + lengths.shape[1:])
+
+
 class _ByRun:
     """An array that reads only the runs that are asked for."""
 
     def __init__(
-        self, stored: Snapshot, origin: Origin, variable: Variable, numbers: Numbers
+        self,
+        origin: Origin,
+        variable: Variable,
+        numbers: Numbers,
+        sizes: dict[str, int],
+        lengths: NDArray[Any] | None,
     ) -> None:
-        self._origin, self._variable, self._numbers = origin, variable, numbers
-        is_profile = variable is schema.PROFILE
-        self._branch_nodes = stored.columns["branch_nodes"] if is_profile else None
-        self.shape = (*numbers.shape, *(stored.header.sizes[dim] for dim in variable.dims))
+        self._origin, self._variable = origin, variable
+        self._numbers, self._lengths = numbers, lengths
+        self.shape = (*numbers.shape, *(sizes[dim] for dim in variable.dims))
         self.ndim = len(self.shape)
         # Single precision holds every step up to the limit of `max_steps` exactly.
-        self.dtype = np.dtype(np.float64 if is_profile else np.float32)
+        self.dtype = np.dtype(np.float32 if lengths is None else np.float64)
 
     def __getitem__(self, index: tuple[Any, ...]) -> NDArray[Any]:
-        split = self._numbers.ndim
+        split, name = self._numbers.ndim, self._variable.name
         numbers = np.asarray(self._numbers[index[:split]])
         within = index[split:]
         shape = np.broadcast_to(0, self.shape[split:])[within].shape
         runs = numbers.ravel()
-        if self._branch_nodes is not None:
-            # A profile of no nodes is all NaN, and nothing is read for it.
-            nodes = np.where(runs[:, None] < 0, 0, self._branch_nodes[runs])
-            values = self._origin.profiles(runs, nodes)[:, *within]
+        if self._lengths is not None:
+            lengths = self._lengths[index[:split]].reshape(len(runs), *self.shape[split:-1])
+            values = np.full((len(runs), *self.shape[split:]), np.nan)
+            if (lengths > 0).any():
+                held = self._origin.ragged(name, runs, lengths)
+                values[..., : held.shape[-1]] = held
+            values = values[:, *within]
         else:
             values = np.full((numbers.size, *shape), np.nan, self.dtype)
             for row in np.flatnonzero(runs >= 0):
-                values[row] = self._origin.read(self._variable.name, int(runs[row]))[within]
+                values[row] = self._origin.read(name, int(runs[row]))[within]
             if schema.is_masked(self._variable):
                 values[values < 0] = np.nan
         return values.reshape(numbers.shape + shape)

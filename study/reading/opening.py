@@ -8,6 +8,7 @@ import xarray as xr
 from analysis.errors import InputError, unknown
 from analysis.source import Source
 from study.errors import StudyError
+from study.reading import datasets
 from study.reading.datasets import grid, run_list
 from study.reading.embeddings import open_maps
 from study.reading.trajectories import trajectory
@@ -37,9 +38,15 @@ def open_study(store: StorePath, sweep: str | None = None) -> xr.Dataset:
     return grid(stored, names[0])
 
 
-def open_runs(store: StorePath) -> xr.Dataset:
-    """Every run of the study along one `run` dimension, with its parameters as coordinates."""
-    return run_list(read_snapshot(locate(store)))
+def open_runs(store: StorePath, *, provenance: bool = False) -> xr.Dataset:
+    """Every run of the study along one `run` dimension, with its parameters as coordinates.
+
+    Args:
+        store: The study's path or fsspec URL.
+        provenance: Add `made_at` and `made_by`: when, and by which version, each run was simulated.
+    """
+    stored = read_snapshot(locate(store))
+    return run_list(stored).assign(datasets.provenance(stored) if provenance else {})
 
 
 def run_table(ds: xr.Dataset) -> pd.DataFrame:

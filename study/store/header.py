@@ -15,7 +15,7 @@ from study.store.arrays import Metadata, damage, declare
 from study.store.files import PRIVATE, Location, is_litter
 from study.store.schema import Geometry
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 ROOT = "zarr.json"
 SPARE = f"{PRIVATE}/spare/"
 GROUP = {"zarr_format": 3, "node_type": "group"}
@@ -36,8 +36,9 @@ class Header:
         sweeps: Each sweep's name, and the digest that names its file.
         specs: Each spec that was run, with the versions that ran it.
         runs: The length of the `run` dimension.
-        nodes: The length of the `node` dimension.
-        lacking: Each descriptor that is newer than some runs, and how many runs there were then.
+        padding: The lengths of the dimensions `node` and `free_tip`.
+        lacking: Each measurement that some runs still lack in its present form, and a count of
+            runs among the first of which they all are.
     """
 
     name: str
@@ -47,7 +48,7 @@ class Header:
     sweeps: dict[str, str] = field(default_factory=dict)
     specs: list[dict[str, Any]] = field(default_factory=list)
     runs: int = 0
-    nodes: int = schema.NODE_CHUNK
+    padding: dict[str, int] = field(default_factory=schema.shortest_padding)
     lacking: dict[str, int] = field(default_factory=dict)
     format_version: int = FORMAT_VERSION
 
@@ -55,7 +56,7 @@ class Header:
     def sizes(self) -> dict[str, int]:
         """The length of every dimension."""
         branches = self.analysis["max_branches"]
-        return {"run": self.runs, "branch": branches, "node": self.nodes} | self.geometry.sizes
+        return {"run": self.runs, "branch": branches} | self.padding | self.geometry.sizes
 
     def coordinates(self) -> Columns:
         """The values along every dimension but `run`."""
@@ -200,7 +201,12 @@ def _parsed(document: dict[str, Any]) -> tuple[Header, dict[str, Metadata]]:
         **tables,
         name=attributes["name"],
         runs=stored["run"]["shape"][0],
-        nodes=stored[schema.PROFILE.name]["shape"][-1],
+        padding=schema.shortest_padding()
+        | {
+            each.dims[-1]: stored[each.name]["shape"][-1]
+            for each in schema.RAGGED
+            if each.name in stored
+        },
         format_version=version,
     )
     ours = {variable.name for variable in (*schema.PER_RUN, *schema.POSITIONS, *schema.INDICES)}

@@ -12,8 +12,8 @@ from study.design.runs import FIELDS, Columns, Numbers
 from study.errors import StudyError
 from study.store.arrays import Arrays
 from study.store.header import ROOT, Header, measure_alike, read_header
-from study.store.profiles import read_profiles
-from study.store.schema import IMAGES, PROFILE
+from study.store.ragged import read_ragged
+from study.store.schema import IMAGES, RAGGED
 from study.store.snapshot import Snapshot, read_parameters
 
 _MOST_REMEMBERED = 256
@@ -43,7 +43,7 @@ class Origin:
     def of(cls, stored: Snapshot) -> Self:
         """The origin of what is read from the snapshot."""
         held, header = stored.arrays.metadata, replace(stored.header, specs=[], sweeps={})
-        lazy = {each.name: held[each.name] for each in (*IMAGES, PROFILE) if each.name in held}
+        lazy = {each.name: held[each.name] for each in (*IMAGES, *RAGGED) if each.name in held}
         arrays = Arrays(stored.arrays.location, lazy)
         return cls(arrays, header, _digest(stored.columns, header.runs), stored.stamp)
 
@@ -61,10 +61,10 @@ class Origin:
             # Afterwards, so that a store that was replaced during the read is noticed too.
             self.confirm()
 
-    def profiles(self, runs: Numbers, branch_nodes: NDArray[Any]) -> NDArray[np.float64]:
-        """The runs' profiles as (run, branch, node)."""
+    def ragged(self, name: str, runs: Numbers, lengths: NDArray[Any]) -> NDArray[np.float64]:
+        """The runs' values of a ragged variable, padded to the longest of `lengths`."""
         try:
-            return read_profiles(self.arrays, runs, branch_nodes)
+            return read_ragged(self.arrays, name, runs, lengths)
         finally:
             if not measure_alike(self.confirm(), self.header.analysis):
                 raise StudyError(f"{self}: was re-measured after it was opened. Open it again")

@@ -12,6 +12,7 @@ from study.design.runs import DTYPES, FIELDS, as_array
 TABLE_CHUNK = 16_384
 PROFILE_CHUNK = 64
 NODE_CHUNK = 256
+TIP_CHUNKS = (256, 128)
 INDEX_CHUNK = 256
 ZSTD_LEVEL = 3
 
@@ -29,6 +30,11 @@ STATE = (
     Variable("done", "int8", "", "1 once all of the run is stored"),
     Variable("stage", "int8", "", "The lattice is 0 not yet made, 1 stored, 2 to be made again"),
     Variable("failure", "str", "", "Why the last attempt failed; empty if it did not"),
+    Variable("measured_as", "int8", "", "The format whose definitions its measurements follow"),
+)
+PROVENANCE = (
+    Variable("made_at", "int64", "seconds since 1970-01-01", "When it was simulated, in UTC"),
+    Variable("made_by", "str", "", "The version of keratitis-study that simulated it"),
 )
 OUTCOMES = (
     Variable("steps", "int32", "", "Steps taken"),
@@ -43,7 +49,10 @@ IMAGES = (
     Variable("v", "float32", "", "Cytokine", ("frame", "y_v", "x_v")),
 )
 PROFILE = next(variable for variable in MEASUREMENTS if "node" in variable.dims)
-MEASURED = tuple(variable for variable in MEASUREMENTS if variable is not PROFILE)
+COUNTED_BY = {"node": "branch_nodes", "free_tip": "free_tips"}
+"""Each dimension whose length differs between runs, and the variable that holds that length."""
+RAGGED = tuple(variable for variable in MEASUREMENTS if COUNTED_BY.keys() & set(variable.dims))
+MEASURED = tuple(variable for variable in MEASUREMENTS if variable not in RAGGED)
 POSITIONS = tuple(
     Variable(name, "float64", "mm", f"Position of the {line}")
     for name, line in (("y", "row"), ("x", "column"), ("y_v", "row"), ("x_v", "column"))
@@ -52,8 +61,9 @@ INDICES = (
     Variable("frame", "int64", "", "Number of the frame"),
     Variable("branch", "int64", "", "Number of the branch"),
     Variable("node", "int64", "", "Number of the node along a branch"),
+    Variable("free_tip", "int64", "", "Number of the free tip"),
 )
-PER_RUN = (RUN, *PARAMETERS, *STATE, *OUTCOMES, *IMAGES, *MEASUREMENTS)
+PER_RUN = (RUN, *PARAMETERS, *STATE, *PROVENANCE, *OUTCOMES, *IMAGES, *MEASUREMENTS)
 
 _ALWAYS_KNOWN = (RUN, *PARAMETERS, *STATE, *INDICES)
 
@@ -113,7 +123,14 @@ def chunk_shape(variable: Variable, sizes: dict[str, int]) -> tuple[int, ...]:
     """Workers write images, so a run has its own chunks. The driver writes all else in blocks."""
     if variable is PROFILE:
         return (PROFILE_CHUNK, sizes["branch"], NODE_CHUNK)
+    if variable in RAGGED:
+        return TIP_CHUNKS
     return (1 if variable in IMAGES else TABLE_CHUNK, *(sizes[dim] for dim in variable.dims))
+
+
+def shortest_padding() -> dict[str, int]:
+    """One chunk's length along each dimension in `COUNTED_BY`. They grow by multiples of it."""
+    return {"node": NODE_CHUNK, "free_tip": TIP_CHUNKS[1]}
 
 
 def attributes(variable: Variable) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.variables import Variable
+from analysis.variables import MEASUREMENTS, Variable
 from study.design.runs import DEFAULTS, DTYPES, FIELDS, Columns, Numbers, as_array, number
 from study.design.sweep import Sweep
 from study.errors import DamageError, StudyError
@@ -21,11 +21,12 @@ _ATTEMPTS = 10
 
 @dataclass(frozen=True)
 class Snapshot:
-    """Every variable but images and profiles, in memory, as stored.
+    """Every variable but the images and the ragged ones, in memory, as stored.
 
     A run that is not done has fill values for its measurements, and for its outcomes too unless
     its lattice is stored. The column `outdated` marks the runs that are done, but still lack a
-    descriptor that a later release brought. `stamp` is the root's, from before it was read.
+    measurement that a later format brought or corrected. `stamp` is the root's, from before it was
+    read.
     """
 
     header: Header
@@ -37,6 +38,11 @@ class Snapshot:
     def done(self) -> NDArray[np.bool_]:
         """Whether each run is done."""
         return np.asarray(self.columns["done"] == 1)
+
+    @property
+    def parameters(self) -> Columns:
+        """The columns that identify a run."""
+        return {name: self.columns[name] for name in FIELDS}
 
     def sweep(self, name: str) -> Sweep:
         """The sweep as it was last run."""
@@ -51,7 +57,7 @@ class Snapshot:
 
     def numbers(self, sweep: Sweep) -> Numbers:
         """The run in each of the sweep's cells that holds one."""
-        return number(self.columns, sweep.runs())
+        return number(self.parameters, sweep.runs())
 
 
 def sweep_key(digest: str) -> str:
@@ -74,12 +80,12 @@ def open_arrays(location: Location) -> tuple[Header, Arrays]:
 
 
 def read_snapshot(location: Location) -> Snapshot:
-    """Reads again if a writer took results back meanwhile, or made room for longer profiles."""
+    """Reads again if a writer took results back meanwhile, or made room for longer ragged rows."""
     for _ in range(_ATTEMPTS):
         stamp = location.stamp(ROOT)
         header, arrays = open_arrays(location)
         # A writer sets `done` last, so it is read first.
-        state = {variable.name: arrays.read(variable.name) for variable in schema.STATE}
+        state = {v.name: arrays.read(v.name) for v in schema.STATE if v.name in arrays.metadata}
         try:
             columns = _columns(header, arrays, state)
         except DamageError:
@@ -98,13 +104,22 @@ def _columns(header: Header, arrays: Arrays, state: Columns) -> Columns:
         return variable.name, _where_known(header, arrays, variable, known[variable])
 
     results = dict(arrays.location.each(column, known))
-    outdated = np.zeros(header.runs, bool)
-    for variable in schema.MEASURED:
-        if runs := lacking(header, arrays).get(variable.name):
-            values = results[variable.name][:runs]
-            outdated[:runs] |= (values != values) | (values == schema.fill_value(variable))
-    outdated &= state["done"] == 1
-    return read_parameters(header, arrays) | results | state | {"outdated": outdated}
+    formats = _measured_as(header, arrays, state | results)
+    outdated = (state["done"] == 1) & (formats < max(each.since for each in MEASUREMENTS))
+    derived = {"measured_as": formats, "outdated": outdated}
+    return read_parameters(header, arrays) | results | state | derived
+
+
+def _measured_as(header: Header, arrays: Arrays, columns: Columns) -> NDArray[np.int8]:
+    """The newest format whose measurements each run has in full. Format 3 began to store it."""
+    formats = columns.get("measured_as")
+    if formats is None:
+        formats = np.where(columns["done"] == 1, header.format_version, 0)
+        # The migration to format 2 may have been cut short.
+        for name in header.lacking.keys() & columns.keys():
+            formats[np.flatnonzero(np.isnan(columns[name][: header.lacking[name]]))] = 1
+    absent = [each.since - 1 for each in MEASUREMENTS if each.name not in arrays.metadata]
+    return np.minimum(formats, min(absent, default=header.format_version)).astype(np.int8)
 
 
 def read_parameters(header: Header, arrays: Arrays) -> Columns:
@@ -118,16 +133,11 @@ def read_parameters(header: Header, arrays: Arrays) -> Columns:
     return dict(zip(FIELDS, arrays.location.each(column, FIELDS), strict=True))
 
 
-def lacking(header: Header, arrays: Arrays) -> dict[str, int]:
-    """`header.lacking`, and the descriptors for which the store has no array yet."""
-    absent = [each.name for each in schema.MEASURED if each.name not in arrays.metadata]
-    return header.lacking | dict.fromkeys(absent, header.runs)
-
-
 def vouched_for(header: Header, state: Columns) -> list[tuple[Iterable[Variable], NDArray[Any]]]:
     """The results, in two groups, each with the runs for which it must be stored."""
+    outcomes = (*schema.OUTCOMES, *schema.PROVENANCE)
     return [
-        (list(filter(header.geometry.holds, schema.OUTCOMES)), state["stage"] == schema.SIMULATED),
+        (list(filter(header.geometry.holds, outcomes)), state["stage"] == schema.SIMULATED),
         (schema.MEASURED, state["done"] == 1),
     ]
 
@@ -147,5 +157,7 @@ def _still_holds(header: Header, arrays: Arrays, state: Columns) -> bool:
     is_kept = (arrays.read("done") >= state["done"]).all()
     now = open_arrays(arrays.location)[0]
     return (
-        bool(is_kept) and now.nodes == header.nodes and measure_alike(now.analysis, header.analysis)
+        bool(is_kept)
+        and now.padding == header.padding
+        and measure_alike(now.analysis, header.analysis)
     )

@@ -1,6 +1,6 @@
 """Reads every chunk that the store vouches for, and marks what has to be made again."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ from study.store.embeddings import discard_damaged
 from study.store.files import Draft, Location
 from study.store.header import ROOT, SPARE, Header, publish, read_header
 from study.store.lock import Lock
-from study.store.profiles import read_block, read_profiles, remove_profiles
+from study.store.ragged import check_block, read_ragged, remove_block
 from study.store.snapshot import Snapshot, blocks, open_arrays, vouched_for
 from study.store.writer import write_coordinate
 
@@ -91,14 +91,19 @@ class _Check:
         self._read_state()
         results = self._results()
         self._images()
-        self._profiles(results["branch_nodes"])
+        for variable in self._held(schema.RAGGED):
+            self._ragged(variable.name, results[schema.COUNTED_BY[variable.dims[-1]]])
         # The marks come first: until they are stored, the damage itself must stay visible.
         if self._findings.runs or self._findings.notes:
-            for name in ("done", "stage", "failure"):
-                self._arrays.write(name, slice(None), self._state[name])
+            for name, values in self._state.items():
+                self._arrays.write(name, slice(None), values)
         for rewrite in self._rewrite:
             rewrite()
         self._sweeps()
+
+    def _held(self, variables: Iterable[Variable]) -> list[Variable]:
+        """Those of the variables that the store has, which depends on its format."""
+        return [each for each in variables if each.name in self._arrays.metadata]
 
     def _coordinates(self) -> None:
         arrays = self._arrays
@@ -121,7 +126,7 @@ class _Check:
     def _read_state(self) -> None:
         """Where `done` or `stage` is lost, the other says enough to go on."""
         lost = {}
-        for variable in schema.STATE:
+        for variable in self._held(schema.STATE):
             self._state[variable.name], lost[variable.name] = self._table(variable, None)
         done, stage = self._state["done"], self._state["stage"]
         stage[lost["stage"] & (done == 1)] = schema.SIMULATED
@@ -131,9 +136,10 @@ class _Check:
     def _results(self) -> Columns:
         found = {}
         for variables, known in vouched_for(self._header, self._state):
-            for variable in (each for each in variables if each.name in self._arrays.metadata):
+            for variable in self._held(variables):
                 values, lost = found[variable.name] = self._table(variable, known)
-                self._mark(np.flatnonzero(lost & known), variable.name, variable in schema.OUTCOMES)
+                is_simulated = variable not in schema.MEASURED
+                self._mark(np.flatnonzero(lost & known), variable.name, is_simulated)
                 if lost.any():
                     self._later(self._arrays.write, variable.name, slice(None), values)
         return {name: values for name, (values, _) in found.items()}
@@ -165,16 +171,16 @@ class _Check:
                     for name in bad:
                         self._mark(np.array([run]), name, lattice=True)
 
-    def _profiles(self, branch_nodes: NDArray[Any]) -> None:
+    def _ragged(self, name: str, lengths: NDArray[Any]) -> None:
         done = self._state["done"] == 1
-        for block, rows in enumerate(blocks(self._header.runs, schema.PROFILE_CHUNK)):
+        for block, rows in enumerate(blocks(self._header.runs, self._arrays.chunks(name)[0])):
             runs = rows.start + np.flatnonzero(done[rows])
             try:
-                read_block(self._arrays, block)
-                read_profiles(self._arrays, runs, branch_nodes[runs])
+                check_block(self._arrays, name, block)
+                read_ragged(self._arrays, name, runs, lengths[runs])
             except DamageError:
-                self._mark(runs[(branch_nodes[runs] > 0).any(axis=1)], schema.PROFILE.name)
-                self._later(remove_profiles, self._arrays, block)
+                self._mark(runs[np.unique(np.nonzero(lengths[runs] > 0)[0])], name)
+                self._later(remove_block, self._arrays, name, block)
 
     def _sweeps(self) -> None:
         for name in self._header.sweeps:

@@ -31,10 +31,10 @@ from study.store.header import (
     read_header,
 )
 from study.store.lock import Lock, records
-from study.store.profiles import write_profiles
-from study.store.snapshot import Snapshot, blocks, lacking, read_snapshot, sweep_key
+from study.store.ragged import write_ragged
+from study.store.snapshot import Snapshot, blocks, read_snapshot, sweep_key
 
-_RESULTS = (*schema.OUTCOMES, *schema.MEASURED)
+_RESULTS = (*schema.OUTCOMES, *schema.PROVENANCE, *schema.MEASURED)
 
 
 def refuse_conflict(location: Location, stored: Header, wanted: Header) -> None:
@@ -121,6 +121,11 @@ class Writer:
         self.header, self.arrays, self.columns = stored.header, stored.arrays, stored.columns
         self.location, self.lock = stored.arrays.location, lock
 
+    @property
+    def parameters(self) -> Columns:
+        """The columns that identify a run."""
+        return {name: self.columns[name] for name in FIELDS}
+
     def adopt(self, wanted: Header) -> None:
         """Takes on a spec. With other settings, no measurement made under the old ones remains."""
         self._migrate()
@@ -141,29 +146,28 @@ class Writer:
             for name in set(self.location.names(variable.name)) - {ROOT}:
                 self.location.remove(f"{variable.name}/{name}")
         self.columns |= _blank(header, header.runs, schema.MEASURED)
-        self._publish(replace(header, nodes=schema.NODE_CHUNK))
+        self._publish(replace(header, padding=schema.shortest_padding()))
 
     def _migrate(self) -> None:
         """Brings the store to the present format, by adding the arrays that it lacks.
 
         No reader looks at them before the root names them, and no chunk that it had is changed.
         """
-        header = replace(
-            self.header, format_version=FORMAT_VERSION, lacking=lacking(self.header, self.arrays)
-        )
+        header = replace(self.header, format_version=FORMAT_VERSION)
         arrays = Arrays(self.location, header.arrays())
         added = [name for name in arrays.metadata if name not in self.arrays.metadata]
         if added or header != self.header:
             self.lock.confirm()
             every = list(blocks(header.runs))
-            self._write_to(arrays, filter(self.columns.__contains__, added), every)
+            tables = [name for name in added if name in self.columns]
+            self._write_to(arrays, {"measured_as", *tables}, every)
             spare = Arrays(self.location, arrays.metadata, SPARE)
             self._write_to(spare, filter(FIELDS.__contains__, added), every)
             self._publish(header)
 
     def register(self, sweeps: Mapping[str, Sweep]) -> Numbers:
         """Gives each new run the next number, for good. Returns the numbers of the sweeps' runs."""
-        runs, numbers, digests = self.columns, [], {}
+        runs, numbers, digests = self.parameters, [], {}
         for sweep in sweeps.values():
             runs, held = with_new(runs, sweep.runs())
             numbers.append(held)
@@ -203,26 +207,14 @@ class Writer:
     def commit(self, results: Mapping[int, Mapping[str, Any]], failures: Mapping[int, str]) -> None:
         """Marks runs done with their values, whose images are stored already, or failed.
 
-        An outdated run gains what it lacks, and keeps every value that it has.
+        An outdated run takes the measurements that are newer than its own, and keeps all else.
         """
-        results = {
-            run: {name: values[name] for name in self.header.lacking}
-            if self.columns["outdated"][run]
-            else values
-            for run, values in results.items()
-        }
-        profiles = {run: values.get(schema.PROFILE.name, ()) for run, values in results.items()}
-        profiles = {run: profile for run, profile in profiles.items() if np.size(profile)}
-        longest = max((profile.shape[1] for profile in profiles.values()), default=0)
-        if longest > self.header.nodes:
-            nodes = longest + -longest % schema.NODE_CHUNK
-            self._publish(replace(self.header, nodes=nodes))
-        self.lock.confirm()
-        write_profiles(self.arrays, profiles)
+        results = {run: self._still_needed(run, values) for run, values in results.items()}
+        self._write_ragged(results)
         finished = {"failure": "", "stage": schema.SIMULATED, "done": 1, "outdated": False}
         for run, values in results.items():
-            for name, value in (dict(values) | finished).items():
-                if name != schema.PROFILE.name:
+            for name, value in ({**values, **finished, "measured_as": FORMAT_VERSION}).items():
+                if name in self.columns:
                     self.columns[name][run] = value
         for run, reason in failures.items():
             self.columns["failure"][run] = reason
@@ -230,10 +222,31 @@ class Writer:
         changed = [rows for k, rows in enumerate(blocks(self.header.runs)) if k in touched]
         held = [variable.name for variable in _RESULTS if variable.name in self.columns]
         # What vouches for a value is written after it.
-        for names in ([*held, "failure"], ["stage"], ["done"]):
+        for names in ([*held, "failure"], ["stage", "measured_as"], ["done"]):
             self._write(names, changed)
         if self.header.lacking and not self.columns["outdated"].any():
             self._publish(self.header)
+
+    def _still_needed(self, run: int, values: Mapping[str, Any]) -> Mapping[str, Any]:
+        if not self.columns["outdated"][run]:
+            return values
+        newer = (each for each in MEASUREMENTS if each.since > self.columns["measured_as"][run])
+        return {each.name: values[each.name] for each in newer}
+
+    def _write_ragged(self, results: Mapping[int, Mapping[str, Any]]) -> None:
+        """Makes room for the longest of the runs' ragged values, and writes them."""
+        padding, ragged = dict(self.header.padding), {}
+        for variable in schema.RAGGED:
+            name, dim = variable.name, variable.dims[-1]
+            found = {run: np.asarray(values.get(name, ())) for run, values in results.items()}
+            ragged[name] = {run: values for run, values in found.items() if values.size}
+            longest = max((values.shape[-1] for values in ragged[name].values()), default=0)
+            padding[dim] = max(padding[dim], longest + -longest % schema.shortest_padding()[dim])
+        if padding != self.header.padding:
+            self._publish(replace(self.header, padding=padding))
+        self.lock.confirm()
+        for name, by_run in ragged.items():
+            write_ragged(self.arrays, name, by_run)
 
     def discard(self) -> None:
         """Removes the roots and then the arrays, so that what is left is an unfinished creation."""
@@ -255,8 +268,9 @@ class Writer:
 
     def _publish(self, header: Header) -> None:
         self.lock.confirm()
-        if not self.columns["outdated"].any():
-            header = replace(header, lacking={})
+        oldest = self.columns["measured_as"][self.columns["outdated"]].min(initial=FORMAT_VERSION)
+        newer = [variable.name for variable in MEASUREMENTS if variable.since > oldest]
+        header = replace(header, lacking={n: header.lacking.get(n, header.runs) for n in newer})
         arrays = Arrays(self.location, header.arrays())
         for name, values in header.coordinates().items():
             if name not in self.arrays.metadata or len(values) > self.header.sizes[name]:

@@ -10,7 +10,7 @@ from study.errors import DamageError
 from study.store import schema
 from study.store.arrays import Arrays, declare
 from study.store.location import Folder
-from study.store.profiles import read_profiles, write_profiles
+from study.store.ragged import read_ragged, write_ragged
 
 
 def by_zarr(folder, metadata, **config):
@@ -48,18 +48,19 @@ def test_profiles_are_the_chunks_that_zarr_keeps(tmp_path):
     metadata = declare(schema.PROFILE, sizes, schema.chunk_shape(schema.PROFILE, sizes))
     theirs = by_zarr(tmp_path / "zarr", metadata, write_empty_chunks=False)
     ours, nodes = Arrays(Folder(str(tmp_path)), {"profile": metadata}), np.full((150, 2), -1)
-    for lengths in ({3: [700, 9], 63: [256, 0], 149: [5, 257]}, {3: [300, 2], 0: [1, 1]}):
+    for lengths in ({3: [700, 9], 63: [256, 0], 149: [5, 257]}, {4: [300, 2], 0: [1, 1]}):
         profiles = {}
         for run, counts in lengths.items():
             nodes[run] = counts
             row = np.where(np.arange(768) < nodes[run, :, None], rng.random((2, 768)), np.nan)
             theirs[run], profiles[run] = row, row[:, : max(counts)]
-        write_profiles(ours, profiles)
+        write_ragged(ours, "profile", profiles)
         assert chunks(tmp_path / "profile") == chunks(tmp_path / "zarr")
         runs = np.array([149, 3, 70, 0, 3, 63])
-        np.testing.assert_array_equal(read_profiles(ours, runs, nodes[runs]), theirs[:][runs])
+        found = read_ragged(ours, "profile", runs, nodes[runs])
+        np.testing.assert_array_equal(found, theirs[:][runs, :, :700])
     for name in ("c.2.0.1", "c.0.0.0"):
         (tmp_path / "profile" / name).unlink()
     for run in ([149], [3]):
         with pytest.raises(DamageError, match=f"profile of run {run[0]} is missing"):
-            read_profiles(ours, np.array(run), nodes[run])
+            read_ragged(ours, "profile", np.array(run), nodes[run])

@@ -9,15 +9,14 @@ import xarray as xr
 
 import sims
 import study
-from analysis.variables import DESCRIPTORS
+from analysis.variables import MEASUREMENTS
 from sims.parameters import TREATMENT
 from study.store.location import Folder, locate
 from study.store.snapshot import read_snapshot
 from tests.studies import chunk_files
 from tests.study.store.journal import frozen, recording
 
-NAMES = [variable.name for variable in DESCRIPTORS]
-NEWER = NAMES[NAMES.index("solidity") :]
+NEWER = [variable.name for variable in MEASUREMENTS if variable.since > 1]
 LAZY = ["infected_at", "u", "v", "profile"]
 
 
@@ -55,11 +54,11 @@ def test_it_gains_the_newer_descriptors_and_keeps_all_else(migration):
     assert not [key for _, key, _ in writes if key.split("/c.")[0] in LAZY]
     for sweep in ("grid", "cases", "sample", "refine"):
         old, new = (study.open_study(store, sweep) for store in (before, after))
-        xr.testing.assert_equal(old.drop_vars(NEWER), new.drop_vars(NEWER))
+        xr.testing.assert_equal(*(ds.drop_vars([*NEWER, "free_tip"]) for ds in (old, new)))
         assert (new.solidity.notnull() == new.done).all()
-    assert (new.attrs["format_version"], new.attrs["lacking"]) == (2, "{}")
+    assert (new.attrs["format_version"], new.attrs["lacking"]) == (3, "{}")
     xr.testing.assert_equal(study.open_embedding(before), study.open_embedding(after))
-    assert set(xr.open_zarr(after).coords) == set(study.open_runs(after).coords)
+    assert {*xr.open_zarr(after).coords, "measured_with"} == set(study.open_runs(after).coords)
 
 
 def test_all_that_it_had_is_readable_after_every_write(migration, tmp_path):
@@ -68,14 +67,14 @@ def test_all_that_it_had_is_readable_after_every_write(migration, tmp_path):
     expected = study.open_runs(before)[LAZY].isel(run=2).compute()
     for store, key in cuts(before, writes, tmp_path):
         now = read_snapshot(locate(store)).columns
-        for name in old.keys() - {*NEWER, "outdated"}:
+        for name in old.keys() - {*NEWER, "outdated", "measured_as"}:
             np.testing.assert_array_equal(now[name], old[name], f"{name} after {key}")
-        for name in NEWER:
-            is_right = now[name] == new[name]
-            assert (is_right | np.isnan(now[name]) & (now["outdated"] | np.isnan(new[name]))).all()
+        for name in old.keys() & NEWER:
+            kept = ~now["outdated"]
+            np.testing.assert_array_equal(now[name][kept], new[name][kept], f"after {key}")
         if key in ("zarr.json", "solidity/c.0", "solidity/zarr.json"):
             xr.testing.assert_equal(study.open_runs(store)[LAZY].isel(run=2), expected)
-            np.testing.assert_array_equal(xr.open_zarr(store).area, old["area"])
+            np.testing.assert_array_equal(xr.open_zarr(store).root, old["root"])
             assert study.open_embedding(store).umap.notnull().all()
 
 

@@ -67,7 +67,8 @@ def test_verify_then_run_restores_the_study(
     study.run(small(), store, client)
     assert len(simulated) == simulations
     assert_same_values(store, finished)
-    xr.testing.assert_equal(xr.open_zarr(store), xr.open_zarr(finished))
+    plain = (xr.open_zarr(each, drop_variables="made_at") for each in (store, finished))
+    xr.testing.assert_equal(*plain)
     assert cli("status", store, "--verify")[:2] == (
         0,
         "small: 8 runs: 8 done, 0 failed, 0 pending\nEvery checksum holds.\n",
