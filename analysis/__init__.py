@@ -6,6 +6,7 @@ import lazy_loader
 
 __all__ = [
     "bulb_table",
+    "compare_tips",
     "compare_with_study",
     "infer",
     "measure_images",
@@ -21,6 +22,7 @@ __all__ = [
 if TYPE_CHECKING:
     from analysis.clinical.batch import measure_images
     from analysis.clinical.comparison import compare_with_study
+    from analysis.clinical.tip_comparison import compare_tips
     from analysis.ensemble.bulbs import bulb_table
     from analysis.ensemble.correlations import rank_correlations
     from analysis.ensemble.phases import phase_boundaries, phase_table
@@ -35,6 +37,7 @@ else:
         submod_attrs={
             "clinical.batch": ["measure_images"],
             "clinical.comparison": ["compare_with_study"],
+            "clinical.tip_comparison": ["compare_tips"],
             "ensemble.bulbs": ["bulb_table"],
             "ensemble.correlations": ["rank_correlations"],
             "ensemble.phases": ["phase_boundaries", "phase_table"],

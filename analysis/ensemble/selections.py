@@ -13,7 +13,7 @@ from analysis.ensemble.parameters import missing, parameter_names
 from analysis.errors import InputError
 from analysis.variables import MEASUREMENTS
 
-WITHIN_A_RUN = frozenset({"branch", "node", "frame", "step", "x", "y", "x_v", "y_v"})
+WITHIN_A_RUN = frozenset({"branch", "node", "free_tip", "frame", "step", "x", "y", "x_v", "y_v"})
 COUNTS = {"done", "steps", "cells", "last_growth"} | {
     variable.name for variable in MEASUREMENTS if variable.dtype.startswith("int")
 }

@@ -10,7 +10,7 @@ from dask.base import compute
 from numpy.typing import NDArray
 
 from analysis.ensemble.groups import codes
-from analysis.ensemble.parameters import PAPER, TREATMENT
+from analysis.ensemble.parameters import PAPER, TREATMENT, parameter_names
 from analysis.ensemble.runs import Cells
 from analysis.ensemble.selections import attribute, lacks
 from analysis.errors import InputError
@@ -64,7 +64,12 @@ class Reference:
         self.notes: list[str] = []
         self._cell = self._chosen_cells()
         numbers = pd.Index(self._cells.run[self._cell], name="run")
-        self.runs = self._cells.effective(PAPER).iloc[self._cell].set_axis(numbers)
+        self.runs = self._cells.effective(parameter_names(ds)).iloc[self._cell].set_axis(numbers)
+        if self.runs["dx"].nunique() > 1:
+            raise InputError(
+                f"dx varies in {self.name}, and an image is redrawn for one size of cell. "
+                "Use a sweep or a selection with one dx"
+            )
         self.pixel_size = pixel_size(float(self.runs["dx"].iloc[0]))
         self.features = self._features()
         self.points = transformed(self.features, self.pixel_size)
@@ -162,7 +167,8 @@ class Reference:
         return pd.DataFrame(measure_features(m, self.pixel_size, self.settings) for m in masks)
 
     def _noise(self) -> NDArray[np.intp]:
-        own = codes(self.runs.drop(columns=_SAME_NOISE))
+        # The model and its own fields are no part of the noise either.
+        own = codes(self.runs[[name for name in PAPER if name not in _SAME_NOISE]])
         by_seed = -1 - codes(self.runs[["rng", "seed"]])
         keys = np.where(self.runs["rng"] == "independent", own, by_seed)
         streams, noise = np.unique(keys, return_inverse=True)

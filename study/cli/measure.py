@@ -5,15 +5,15 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from cyclopts import Parameter
 
 from analysis.clinical.hints import Appearance, Hints, checked_point, checked_points
+from study.cli import comparing
 
 if TYPE_CHECKING:
     import pandas as pd
-    import xarray as xr
 
     from analysis.clinical.batch import Batch, Chooser
     from analysis.clinical.outline import Outliner
@@ -61,6 +61,8 @@ def measure(
     study: str | None = None,
     sweep: str | None = None,
     by: str | None = None,
+    versus: list[Path] | None = None,
+    best_of: int | Literal["all"] | None = None,
     csv: bool = False,
     port: int = 0,
     no_browser: bool = False,
@@ -80,10 +82,12 @@ def measure(
         separate: Take a mask's pieces that lie apart as separate lesions, as a photograph's are.
         overlays: A folder for pictures of what was taken as lesion, and what was measured.
         masks: A folder for each outline as NAME.mask.png, to correct and measure again.
-        study: A store. Says where each tip/root ratio falls among its simulated ones.
+        study: A store to compare with: its runs' tips, or without --tips their tip/root ratios.
         sweep: Compare with this sweep alone.
         by: The parameters that group the study's runs, such as type,C. By default, type.
-        csv: Write CSV at full precision.
+        versus: An image or a folder of a second group, to compare the tips with. May be repeated.
+        best_of: Where each image shows a tip picked for its bulb: among how many tips, or all.
+        csv: Write CSV at full precision. Of a comparison of tips, only that is written.
         port: The interactive page's port. By default, a free one.
         no_browser: Print the interactive page's address without opening it.
     """
@@ -95,11 +99,11 @@ def measure(
         raise InputError("name one or more images, or a folder of them")
     if interactive and (start or end):
         raise InputError("--interactive asks for the start and the end; leave those two out")
-    if study is None and (sweep or by):
-        raise InputError("--sweep and --by choose among a study's runs; add --study STORE")
-    if tips and study:
-        raise InputError("--study ranks branches, and --tips measures tips; leave one of them out")
-    runs = None if study is None else _open(study, sweep)
+    picked = best_of is not None
+    comparing.check_options(
+        tips=tips, study=bool(study), grouped=bool(sweep or by), versus=bool(versus), picked=picked
+    )
+    runs = None if study is None else comparing.open_compared(study, sweep)
     # The images are measured with the thresholds that measured the runs.
     settings = Settings.model_validate_json("{}" if runs is None else runs.attrs["analysis"])
     batch = Batch(
@@ -115,34 +119,27 @@ def measure(
         settings=settings,
     )
     # A wrong name is better found before the user has clicked through a folder.
-    _compare(batch.table([]), runs, by)
+    if study or versus:
+        comparing.compare(batch.table([]), batch.table([]) if runs is None else runs, by, best_of)
 
-    given = {"--study": study, "--sweep": sweep, "--by": by}
-    flags = [word for flag, value in given.items() if value for word in (flag, value)]
+    given = {"--study": study, "--sweep": sweep, "--by": by, "--best-of": best_of}
+    pairs = [*given.items(), *(("--versus", path) for path in versus or ())]
+    flags = [str(word) for pair in pairs if pair[1] for word in pair]
     with _chooser(flags, port, no_browser) if interactive else nullcontext() as choose:
         rows, complete = _collect(batch.measure(images, choose))
-    if not rows:
+        others, all_others = _collect(batch.measure(versus, choose)) if versus else ([], True)
+    if not rows or (versus and not others):
         return 2
     table = batch.table(rows).drop(columns="error")
-    (_write_csv if csv else _show)(table, _compare(table, runs, by))
-    return 0 if complete else 1
-
-
-def _open(store: str, sweep: str | None) -> "xr.Dataset":
-    import study
-
-    return study.open_runs(store) if sweep is None else study.open_study(store, sweep=sweep)
-
-
-def _compare(
-    table: "pd.DataFrame", runs: "xr.Dataset | None", by: str | None
-) -> "pd.DataFrame | None":
-    if runs is None:
-        return None
-    from analysis.clinical.comparison import compare_with_study
-
-    names = None if by is None else [name.strip() for name in by.split(",") if name.strip()]
-    return compare_with_study(table, runs, by=names)
+    other = batch.table(others) if versus else runs
+    compared = None if other is None else comparing.compare(table, other, by, best_of)
+    if csv:
+        _write_csv(table, compared)
+    else:
+        _show(batch.table([*rows, *others]))
+        if compared is not None and len(compared):
+            comparing.show_comparison(compared, picked=picked)
+    return 0 if complete and all_others else 1
 
 
 @contextmanager
@@ -195,16 +192,17 @@ def _collect(images: Iterable[list["Row"]]) -> tuple[list["Row"], bool]:
 def _write_csv(table: "pd.DataFrame", compared: "pd.DataFrame | None") -> None:
     from analysis.tables import to_csv
 
-    if compared is not None:
+    if compared is not None and "bulb_ratio" in table:
+        table = compared
+    elif compared is not None:
         shared = ["image", "branch", "tip_root_ratio"]
         table = table.merge(compared, "left", shared, suffixes=("", "_simulated"))
     sys.stdout.write(to_csv(table))
 
 
-def _show(table: "pd.DataFrame", compared: "pd.DataFrame | None") -> None:
+def _show(table: "pd.DataFrame") -> None:
     from analysis.clinical import table as names
     from study.cli.terminal import show_table
-    from study.notices import notice
 
     own = list(names.TIP_COLUMNS if "bulb_ratio" in table else names.BRANCH_COLUMNS)
     which = ["image", "lesion_number"] if table["lesion_number"].any() else ["image"]
@@ -217,6 +215,3 @@ def _show(table: "pd.DataFrame", compared: "pd.DataFrame | None") -> None:
     if "scale" in table:
         in_mm = [name for name in names.MM_COLUMNS if name in table]
         show_table(table[[*which, own[0], *in_mm]], "In millimetres")
-    if compared is not None and len(compared):
-        show_table(compared, "Tip / root among the simulated branches")
-        notice("A percentile compares shapes. It is not a diagnosis, nor the probability of one.")

@@ -104,7 +104,10 @@ def test_comparison_with_a_study(cli, finished):
         (("light.png", "--lesion", "blue"), "green"),
         (("light.png", "--at", "30,60", "--not-at", "7"), "--not-at is '7'"),
         (("light.png", "--tips", *POINTS), "leave those two out"),
-        (("light.png", "--tips", "--study", "none.zarr"), "leave one of them out"),
+        (("light.png", "--versus", "light.png", "--study", "none.zarr"), "leave one of them out"),
+        (("light.png", "--versus", "light.png"), "add --tips"),
+        (("light.png", "--tips", "--best-of", "all"), "add --study STORE or --versus"),
+        (("light.png", "--tips", "--versus", "light.png", "--best-of", "0"), "best_of is 0"),
         (("light.png", "--masks", "light.png"), "cannot be the folder for masks"),
     ],
 )
