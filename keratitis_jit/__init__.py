@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import binding as llvm
 from numba.core import caching
+from numba.core.codegen import get_host_cpu_features
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
@@ -35,6 +37,14 @@ class _ForgivingCache(_FunctionCache):  # type: ignore[misc]
             super().save_overload(sig, data)
 
 
+def _target() -> tuple[str, ...]:
+    """What decides the machine code, besides the source: Numba's version and the processor."""
+    config: Any = numba.config
+    name = llvm.get_host_cpu_name() if config.CPU_NAME is None else config.CPU_NAME
+    features = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    return numba.__version__, llvm.get_process_triple(), name, features
+
+
 class Compiler:
     """The decorators for the kernels in one folder.
 
@@ -49,6 +59,8 @@ class Compiler:
         digest = hashlib.sha256(b"".join(p.read_bytes() for p in (Path(__file__), *modules)))
         # Numba's cache does not tell code with bounds checks from code without.
         digest.update(b"checked" if cast(Any, numba.config).BOUNDSCHECK else b"")
+        # A cache that machines share must never serve one of them another processor's code.
+        digest.update(repr(_target()).encode())
         self._digest = digest.hexdigest()[:12]
         self._fastmath = {"reassoc", "contract"} if any_order else False
 

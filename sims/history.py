@@ -1,81 +1,106 @@
-"""What follows from a lesion's infection times alone, whichever solver found them."""
+"""v at any step of a finished run, from when its cells were infected and healed."""
 
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sims import dense, field, limbus
-from sims.event.lists import Records, contents
-from sims.event.tissue import INFECTION, healthy_tissue, replay
-from sims.frames.fields import coarse_fields
-from sims.medium import Floats, Medium
-from sims.noise import lattice_noise
+from sims.arrays import Floats, Indices, Records, Singles
+from sims.cytokine import exact
+from sims.cytokine.forcing import memory_of
+from sims.cytokine.frames.fields import coarse_fields
+from sims.cytokine.medium import Medium
+from sims.cytokine.stepped import SteppedCytokine
+from sims.cytokine.tissue import events_of
+from sims.model.phases import phases_of
+from sims.model.secretion import Secretion
+from sims.model.step import Epithelium, Step
 from sims.parameters import Parameters
-from sims.phases import Phase, phases_of
 
-NO_CHANCE = 1e-12  # a chance below this is rounding error
-
-
-def events_of(p: Parameters, infections: Sequence[NDArray[np.intp]], steps: int) -> Records:
-    """The changes of S, from the rows, columns and steps of the infections."""
-    history = np.empty(len(infections[0]), INFECTION)
-    history["row"], history["column"], history["step"] = infections
-    tissue = healthy_tissue(p)
-    last = min(steps, int(history["step"].max()) + 1)
-    replay(tissue, history[np.argsort(history["step"], kind="stable")], last)
-    return contents(tissue.events)
+UPDATES_PER_FIELD = 100  # one field straight from the events costs about as much as this many
 
 
-def v_at(p: Parameters, events: Records, step: int) -> Floats:
-    """v on the whole lattice."""
-    v = field.exact_field(Medium.of(p), phases_of(p), events, step)
-    _complete(p, v, step, 1)
-    return v
+class PastCytokine(Protocol):
+    """The cytokine of a finished run. Steps are given in ascending order."""
+
+    def series(self, steps: Sequence[int], stride: int) -> Iterator[Floats]:
+        """v at every `stride`-th row and column, after each of the steps."""
+
+    def frames(self, steps: Sequence[int], stride: int) -> Singles:
+        """The same in one array, and within 0.2% of each frame's peak."""
 
 
-def v_frames(p: Parameters, events: Records, steps: list[int], stride: int) -> NDArray[np.float32]:
-    """v at every `stride`-th cell."""
-    frames = coarse_fields(Medium.of(p), phases_of(p), events, steps, stride)
-    for frame, step in zip(frames, steps, strict=True):
-        _complete(p, frame, step, stride)
+class FromEvents:
+    """Where S changes only a few times in a cell's life, v at one step needs no other step."""
+
+    def __init__(
+        self,
+        p: Parameters,
+        secretion: Secretion,
+        infections: Sequence[Indices],
+        events: Records | None = None,
+    ) -> None:
+        self.p, self.secretion = p, secretion
+        self.events = events_of(p, secretion, infections) if events is None else events
+
+    def series(self, steps: Sequence[int], stride: int) -> Iterator[Floats]:
+        """v after each of the steps, by stepping if they are close enough together."""
+        updates = sum(min(b - a, memory_of(self.p)) for a, b in pairwise([0, *steps]))
+        if len(steps) == 1 or updates > UPDATES_PER_FIELD * len(steps):
+            for step in steps:
+                values = np.ascontiguousarray(self.from_lesion(step)[::stride, ::stride])
+                exact.add_outside_sources(self.p, values, step, stride)
+                yield values
+            return
+        cytokine, taken = SteppedCytokine(self.p), 0
+        for step in steps:
+            past = exact.until(self.events, step)
+            cytokine.advance(step, past[taken:])
+            taken = len(past)
+            yield cytokine.on_lattice(stride)
+
+    def frames(self, steps: Sequence[int], stride: int) -> Singles:
+        """The frames, by the quick approximation wherever that applies."""
+        if not self.secretion.is_whole:
+            return _stacked(self, self.p.size, steps, stride)
+        frames = coarse_fields(Medium.of(self.p), phases_of(self.p), self.events, steps, stride)
+        for frame, step in zip(frames, steps, strict=True):
+            exact.add_outside_sources(self.p, frame, step, stride)
+        return frames
+
+    def from_lesion(self, step: int) -> Floats:
+        """The part of v that the lesion has secreted, also at a step beyond the run's last."""
+        return exact.exact_field(Medium.of(self.p), phases_of(self.p), self.events, step)
+
+
+class Replayed:
+    """Under any other secretion, the run's steps are taken again with their known outcomes."""
+
+    def __init__(self, epithelium: Epithelium, last_change: int) -> None:
+        self.epithelium, self.last_change = epithelium, last_change
+
+    def series(self, steps: Sequence[int], stride: int) -> Iterator[Floats]:
+        """v after each of the steps."""
+        cytokine, constant = SteppedCytokine(self.epithelium.p), False
+        needs = set(self.epithelium.rules.get("secretion", ())) - {"neighbours", "x", "y"}
+        for goal in steps:
+            while cytokine.step < goal and not constant:
+                step = Step(self.epithelium, cytokine.step + 1, cytokine.at)
+                cytokine.secrete(step.secretion(), step.box)
+                steady = needs <= {"v", "alpha"} and cytokine.is_steady
+                if step.number > self.last_change:
+                    constant = not needs or steady or not step.before.any()
+            cytokine.advance(goal)
+            yield cytokine.on_lattice(stride)
+
+    def frames(self, steps: Sequence[int], stride: int) -> Singles:
+        """The frames, which are exact here."""
+        return _stacked(self, self.epithelium.p.size, steps, stride)
+
+
+def _stacked(cytokine: PastCytokine, size: int, steps: Sequence[int], stride: int) -> Singles:
+    frames = np.empty((len(steps), -(-size // stride), -(-size // stride)), np.float32)
+    for frame, values in zip(frames, cytokine.series(steps, stride), strict=True):
+        frame[:] = values
     return frames
-
-
-def is_arrested(p: Parameters, u: NDArray[np.bool_], events: Records, step: int) -> bool:
-    """Whether no rim cell has a chance after `step`, now or in any phase still to come.
-
-    The last phase ends once v has settled. The limbus's part, which never falls, is held.
-    """
-    h, rim, medium, phases = p.heterogeneity, dense.rim(u), Medium.of(p), phases_of(p)
-    if not rim.any():
-        return True
-    spread = 1 - h + 2 * h * next(lattice_noise(p))[rim] if h else 1
-    f, (rows, columns) = p.C * limbus.profile(p, step), np.nonzero(rim)
-    own = cache(lambda moment: field.exact_field(medium, phases, events, moment)[rim])
-
-    def has_chance(phase: Phase, moments: list[int]) -> bool:
-        """With each part of v at its lowest among the moments."""
-        added = min(field.added_level(medium, phases, moment) for moment in moments)
-        v = np.min([own(moment) for moment in moments], axis=0) + added + f[rows] + f[columns]
-        return bool((p.dt * (phase.alpha * spread - p.beta * v.clip(0)) > NO_CHANCE).any())
-
-    for phase in (phase for phase in phases if phase.stop > step and phase.alpha):
-        first, last = max(step, phase.start), phase.stop - 1
-        # After a switch, one part may fall before the other has risen.
-        checks = [[first, last]] if phase.start >= step else [[first], [last]]
-        if any(has_chance(phase, moments) for moments in checks):
-            return False
-    return True
-
-
-def _complete(p: Parameters, values: NDArray[np.floating], step: int, stride: int) -> None:
-    """Turn the lesion's part of v into v."""
-    if p.added_cytokine:
-        values += field.added_level(Medium.of(p), phases_of(p), step)
-    if p.C:
-        f = (p.C * limbus.profile(p, step)[::stride]).astype(values.dtype)
-        values += f[:, None]
-        values += f
-    values.clip(0, np.inf, out=values)

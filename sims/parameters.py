@@ -1,6 +1,6 @@
 """The model's parameters, each declared once, and what makes two runs the same run."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -95,15 +95,20 @@ class Parameters(BaseModel):
         stop = self.max_steps if self.treatment_stop == "none" else self.treatment_stop
         return range(self.treatment_start + 1, min(stop, self.max_steps) + 1)
 
-    def canonical(self) -> "Parameters":
+    def canonical(self) -> Self:
         """The one spelling of this run: foci sorted, parameters without effect at their default."""
         values = dict(self)
         for name, inert in without_effect(values).items():
-            if inert:
+            if inert and name not in self._always_in_effect():
                 values[name] = Parameters.model_fields[name].default
         values["foci"] = tuple(sorted(set(self.foci)))
         # Adding zero turns -0.0 into 0.0.
-        return Parameters(**{k: v + 0.0 if isinstance(v, float) else v for k, v in values.items()})
+        return type(self)(**{k: v + 0.0 if isinstance(v, float) else v for k, v in values.items()})
+
+    @classmethod
+    def _always_in_effect(cls) -> Collection[str]:
+        """The parameters that count even where the paper's model would ignore them."""
+        return ()
 
 
 def default_stop_radius(C: Any) -> Any:

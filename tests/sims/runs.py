@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from sims import Parameters, dense, simulate
+from sims import Parameters, simulate
+from sims.model.step import secretion_of_type
+from sims.solvers import dense
 
 
 def random_run(number, sizes=(3, 72), **fixed):
@@ -81,7 +83,7 @@ def stepped_v(lesion, steps):
     cytokine = dense.Cytokine(p)
     for step in range(max(steps) + 1):
         if step:
-            cytokine.update(dense.secretion(p, lesion.u(step - 1), lesion.u(step)))
+            cytokine.update(secretion_of_type(p, lesion.u(step - 1), lesion.u(step)))
         if step in steps:
             wanted[step] = cytokine.v.copy()
     return [wanted[step] for step in steps]

@@ -8,15 +8,16 @@ import numpy as np
 import pytest
 
 from sims import Parameters
-from sims.event import mesh, strips
-from sims.event.jit import compiled
-from sims.event.lanes import LANES
-from sims.event.relief import no_relief
-from sims.event.stamps import steady_stamps
-from sims.event.vectors import ORDER, WIDTH
-from sims.medium import Medium, eigenvalues, plane
-from sims.secretion import EVENT
-from sims.waves import waves
+from sims.compiled.jit import compiled
+from sims.compiled.lanes import LANES
+from sims.compiled.vectors import ORDER, WIDTH
+from sims.cytokine import strips
+from sims.cytokine.medium import Medium, eigenvalues, plane
+from sims.cytokine.waves import waves
+from sims.model.secretion import EVENT
+from sims.solvers.event.sums import mesh
+from sims.solvers.event.sums.drop import no_drop
+from sims.solvers.event.sums.stamps import steady_stamps
 
 MEDIA = [
     {"size": 400},
@@ -91,9 +92,9 @@ def test_the_meshes_give_the_steady_field_within_their_bound(values, share):
 def test_the_relief_is_no_less_than_the_true_effect(values):
     p = Parameters(type="B", gamma=1, **values)
     for S in sources(p.size):
-        relief = no_relief(Medium.of(p), 0, p.size - 1)
-        sums = stamped(relief.tiles, S).sums[np.ix_(relief.nodes, relief.nodes + WIDTH)]
-        most = relief.unit * sums + relief.beyond * S.sum()
+        drop = no_drop(Medium.of(p), 0, p.size - 1)
+        sums = stamped(drop.tiles, S).sums[np.ix_(drop.nodes, drop.nodes + WIDTH)]
+        most = drop.unit * sums + drop.beyond * S.sum()
         assert (most >= steady_field(p, S) - 1e-14 / p.delta).all()
 
 

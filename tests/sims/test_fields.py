@@ -5,7 +5,9 @@ import pickle
 import numpy as np
 import pytest
 
-from sims import Lesion, Parameters, dense, field, simulate
+from sims import Lesion, Parameters, simulate
+from sims.cytokine import exact as field
+from sims.model.step import rim
 from tests.sims.runs import random_run, stepped_v
 
 
@@ -167,7 +169,7 @@ def test_an_arrested_lesion_does_not_grow_when_given_longer():
     arrested = 0
     for number in range(6000, 6090):
         lesion = random_lesion(number, sizes=(8, 40), max_steps=40, stop_radius="none")
-        if lesion.stop_reason == "arrested" and dense.rim(lesion.u()).any():
+        if lesion.stop_reason == "arrested" and rim(lesion.u()).any():
             p, arrested = lesion.parameters, arrested + 1
             longer = Parameters(**dict(p) | {"max_steps": 200})
             assert simulate(longer, solver="dense").cells == lesion.cells, p

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 from sims import Parameters, simulate
-from sims.event import twister
-from sims.noise import lattice_noise, noise_key
+from sims.model.noise import lattice_noise, noise_key
+from sims.solvers import twister
 
 
 def run(**values):

@@ -11,7 +11,9 @@ import pytest
 
 import sims
 from sims import Parameters, cache, simulate, simulation
-from sims.event import growth, tissue
+from sims.compiled import jit
+from sims.cytokine import tissue
+from sims.solvers.event import growth
 from tests.sims.runs import random_run, treated_run
 
 
@@ -64,7 +66,7 @@ def test_the_cache_drops_the_least_recently_used(monkeypatch):
 
     for name in "abcadab":
         table(name)
-        assert cache.held() <= cache.BUDGET
+        assert cache.TABLES.currsize <= cache.BUDGET
     assert "".join(built) == "abcdb"
 
 
@@ -83,7 +85,7 @@ def package(tmp_path):
     """A package with the real `jit` module, and a caller and a callee in separate files."""
     folder = tmp_path / "toy" / "event"
     folder.mkdir(parents=True)
-    (folder / "jit.py").write_bytes((Path(growth.__file__).parent / "jit.py").read_bytes())
+    (folder / "jit.py").write_bytes(Path(jit.__file__).read_bytes())
     head = "from toy.event.jit import compiled, inner\n"
     (folder / "callee.py").write_text(head + "@inner\ndef g(): return 1\n")
     (folder / "caller.py").write_text(

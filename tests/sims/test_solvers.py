@@ -7,8 +7,8 @@ import pytest
 
 from benchmarks.baseline import published_steps
 from sims import Lesion, Parameters, simulate
-from sims.event import solver as event_solver
-from sims.noise import lattice_noise
+from sims.model.noise import lattice_noise
+from sims.solvers.event import solver as event_solver
 from tests.sims import oracle
 from tests.sims.runs import agreed, random_run, treated_run
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from sims import Parameters, simulate
-from sims.event import costs, solver
-from sims.event.course import rates_in
-from sims.event.growth import BUSY
-from sims.event.rim import SPARED
+from sims.cytokine.forcing import rates_in
+from sims.solvers.event import costs, solver
+from sims.solvers.event.growth import BUSY
+from sims.solvers.event.rim import DECIDED
 from tests.sims.runs import agreed, random_run, treated_run
 
 
@@ -37,14 +37,14 @@ def test_the_two_ways_can_take_turns_at_any_moment(monkeypatch):
     random, seen = np.random.default_rng(0), Counter()
 
     def nearly_in_debt(growth, sums, rival, debt, fresh, start, end):
-        tissue, rim, _, course = growth
+        tissue, rim, _, course, _ = growth
         new = tissue.events.length[0] - sums.clock[0]["events"]
         debt[0] = costs.catching_up(tissue, rival[0], start, course.memory) - random.uniform(0, 200)
         debt[0] += costs.stepping(tissue, rim, rates_in(course, start), 1, new)
         debt[0] -= costs.stamping(sums, new)
         end = min(end, start + int(random.integers(1, 100)))
         step, status = grow(growth, sums, rival, debt, fresh, start, end)
-        spared = rim.awake.items[: rim.awake.length[0]]["eta"] == SPARED
+        spared = rim.awake.items[: rim.awake.length[0]]["eta"] == DECIDED
         seen.update(left=status == BUSY, midway=status == BUSY and bool(spared.any()), back=fresh)
         return step, status
 
