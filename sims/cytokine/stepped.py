@@ -9,13 +9,13 @@ from sims.cytokine.forcing import Forcing, forcing_of
 from sims.cytokine.limbal import limbal, secrete_until
 from sims.cytokine.medium import Medium
 from sims.cytokine.strips import Strips, empty_strips, margins, on_lattice, read, take_updates
-from sims.cytokine.tissue import CELL
 from sims.model.secretion import EVENT
 from sims.model.step import Box, Cells
 from sims.parameters import Parameters
 
 ROUNDING = 1e-14  # a change of S by this share of it is no change
 NO_EVENTS = np.empty(0, EVENT)
+_READING = np.dtype([("v", "f8"), ("row", "i2"), ("column", "i2")], align=True)
 
 
 class SteppedCytokine:
@@ -61,10 +61,10 @@ class SteppedCytokine:
 
     def at(self, cells: Cells) -> Floats:
         """v at some cells."""
-        records, values = np.empty(len(cells[0]), CELL), np.zeros(len(cells[0]))
+        records = np.zeros(len(cells[0]), _READING)
         records["row"], records["column"] = cells
-        _read(self._strips, self._forcing, records, values)
-        return values
+        _read(self._strips, self._forcing, records)
+        return records["v"].copy()
 
     def on_lattice(self, stride: int) -> Floats:
         """v at every `stride`-th row and column."""
@@ -83,11 +83,11 @@ def _advance(strips: Strips, forcing: Forcing, events: Records, rows: Indices, s
 
 
 @compiled
-def _read(strips: Strips, forcing: Forcing, cells: Records, values: Floats) -> None:
+def _read(strips: Strips, forcing: Forcing, cells: Records) -> None:
     # One strip at a time, since a strip fits in the processor's cache.
     for strip in range(len(strips.field)):
-        for index in range(len(cells)):
-            values[index] += read(strips, strip, cells[index])
-    for index in range(len(cells)):
-        outside = strips.clock[0]["level"] + limbal(forcing.limbus, cells[index])
-        values[index] = max(values[index] + outside, 0.0)
+        for cell in cells:
+            cell["v"] += read(strips, strip, cell)
+    for cell in cells:
+        outside = strips.clock[0]["level"] + limbal(forcing.limbus, cell)
+        cell["v"] = max(cell["v"] + outside, 0.0)

@@ -11,7 +11,8 @@ from sims.model.step import Cells, Epithelium, Step
 from sims.parameters import Parameters
 from sims.solvers.draws import Noise, draw, open_noise
 
-_DRAW = np.dtype([("row", "i2"), ("column", "i2"), ("link", "i4"), ("eta", "f8")])
+# Numba would take a record that begins as the rim's cells do for one of them, so η comes first.
+_DRAW = np.dtype([("eta", "f8"), ("row", "i2"), ("column", "i2"), ("link", "i4")])
 
 
 def solve(p: Parameters) -> tuple[Epithelium, int]:

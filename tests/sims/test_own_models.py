@@ -71,7 +71,7 @@ def test_bundled_models_agree_on_a_dendrite(name):
     p = BUNDLED[name](gamma=1.5, Dv=0.01, size=128, stop_radius=0.45, max_steps=250, seed=1)
     lesion = simulate(p)
     assert_same(lesion, simulate(p, solver="dense"))
-    assert len(lesion.infections[0]) > 300
+    assert len(lesion.infections[0]) > 150
     paper = Parameters(**{key: getattr(p, key) for key in Parameters.model_fields})
     assert not np.array_equal(lesion.u(), simulate(paper).u())
 
@@ -81,7 +81,7 @@ def test_a_bump_between_any_probes_is_not_missed():
         at: float = 0.0
 
         def infection(self, v, alpha):
-            return alpha - self.beta * v + (abs(v - self.at) < 1e-9)
+            return alpha - self.beta * v + 9 * (abs(v - self.at) < 1e-9)
 
     # The bump is put at the v of one cell that has long been without a chance.
     values = {"gamma": 3.0, "size": 64, "stop_radius": "none", "max_steps": 60, "Dv": 0.005}

@@ -121,5 +121,5 @@ def test_a_certain_infection_makes_a_diamond_that_stops_on_the_line():
 
 
 def test_an_unknown_solver_is_refused():
-    with pytest.raises(ValueError, match='choose "event" or "dense"'):
+    with pytest.raises(ValueError, match='choose "event", "general" or "dense"'):
         simulate(Parameters(type="A", gamma=1), solver="fast")
