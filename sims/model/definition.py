@@ -129,7 +129,7 @@ def stand_in(
         key: (field.annotation, field) if isinstance(field, FieldInfo) else field
         for key, field in fields.items()
     }
-    model: Any = create_model(name, __base__=Model, **definitions)
+    model = cast(Any, create_model(name, __base__=Model, **definitions))
     for rule in rules:
         setattr(model, rule, refuse)
     model.__rules__ = {rule: tuple(arguments) for rule, arguments in rules.items()}

@@ -17,6 +17,12 @@ from sims.solvers.event import growth
 from tests.sims.runs import random_run, treated_run
 
 
+def shrink_the_cache(monkeypatch, budget):
+    cache.TABLES.clear()
+    monkeypatch.setattr(cache, "BUDGET", budget)
+    monkeypatch.setattr(cache.TABLES, "_Cache__maxsize", budget)
+
+
 def python(code, folder, **environment):
     inherited = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     command = [sys.executable, "-B", "-c", code]
@@ -49,14 +55,14 @@ def test_threads_get_the_results_of_a_serial_run(monkeypatch):
         for type in "ABCDE"
     ]
     serial = list(map(result, runs))
-    monkeypatch.setattr(cache, "BUDGET", 2**23)  # so that threads also evict each other's tables
+    shrink_the_cache(monkeypatch, 2**23)  # so that threads also evict each other's tables
     with ThreadPoolExecutor(4) as pool:
         for got, expected in zip(pool.map(result, runs[::-1]), serial[::-1], strict=True):
             assert all(map(np.array_equal, got, expected))
 
 
 def test_the_cache_drops_the_least_recently_used(monkeypatch):
-    monkeypatch.setattr(cache, "BUDGET", 3.5 * 2**20)
+    shrink_the_cache(monkeypatch, 3.5 * 2**20)
     built = []
 
     @cache.cached

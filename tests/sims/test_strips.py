@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sims import Parameters, simulate
-from sims.cytokine.forcing import rates_in
+from sims.compiled.lists import contents
 from sims.solvers.event import costs, solver
 from sims.solvers.event.growth import BUSY
 from sims.solvers.event.rim import DECIDED
@@ -36,24 +36,23 @@ def test_strips_agree_where_the_field_reaches_few_rows(delta, Dv, row):
 def test_the_two_ways_can_take_turns_at_any_moment(monkeypatch):
     random, seen = np.random.default_rng(0), Counter()
 
-    def nearly_in_debt(growth, sums, rival, debt, fresh, start, end):
-        tissue, rim, _, course, _ = growth
-        new = tissue.events.length[0] - sums.clock[0]["events"]
-        debt[0] = costs.catching_up(tissue, rival[0], start, course.memory) - random.uniform(0, 200)
-        debt[0] += costs.stepping(tissue, rim, rates_in(course, start), 1, new)
-        debt[0] -= costs.stamping(sums, new)
+    def with_random_debt(growth, sums, rival, debt, fresh, start, end):
+        # The sums give up at a debt of about what the strips need to catch up.
+        debt[0] = costs.catching_up(growth.tissue, rival[0], start, growth.forcing.memory)
+        debt[0] += random.choice([-1, 1]) * 10 ** random.uniform(1, 4)
         end = min(end, start + int(random.integers(1, 100)))
         step, status = grow(growth, sums, rival, debt, fresh, start, end)
-        spared = rim.awake.items[: rim.awake.length[0]]["eta"] == DECIDED
-        seen.update(left=status == BUSY, midway=status == BUSY and bool(spared.any()), back=fresh)
+        decided = contents(growth.rim.awake)["eta"] == DECIDED
+        seen.update(left=status == BUSY, midway=status == BUSY and bool(decided.any()), back=fresh)
         return step, status
 
     grow = solver.grow_by_sums
-    monkeypatch.setattr(solver, "grow_by_sums", nearly_in_debt)
+    monkeypatch.setattr(solver, "grow_by_sums", with_random_debt)
     monkeypatch.setattr(solver, "STINT", 3)
     monkeypatch.setattr(solver._Summing, "is_worth_a_try", lambda *_: random.random() < 0.5)
     for number in range(4200, 4300):
         agreed(some_run(number, sizes=(30, 72)))
+    print(seen)
     assert min(seen.values()) >= 30, seen
 
 

@@ -84,7 +84,8 @@ def _agrees(p: Parameters, rule: Infection, alphas: Floats, edges: Floats) -> bo
 def _tabulate(rule: Infection, alphas: Floats, edges: Floats) -> None:
     """Fill the envelope with the most chance within each bin."""
     for phase, i, j in np.ndindex(rule.envelope.shape):
-        v, alpha = (edges[j], edges[j + 1]), (alphas[phase, i], alphas[phase, i + 1])
+        v = float(edges[j]), float(edges[j + 1])
+        alpha = float(alphas[phase, i]), float(alphas[phase, i + 1])
         rule.envelope[phase, i, j] = bounds(rule.formula, rule.results, v, alpha)[1]
 
 
@@ -111,11 +112,12 @@ def most_chance(rule: Infection, rates: Any, cell: Any, ceiling: float) -> float
     """The most chance that a cell can have while its net drive is at most `ceiling`."""
     if not is_own(rule):
         return ceiling
-    h, v_bin = rule.heterogeneity, (np.float64(-ceiling).view(np.int64) >> SHIFT) - rule.first_bin
+    h = rule.heterogeneity
+    v_bin = int(np.float64(-ceiling).view(np.int64) >> SHIFT) - rule.first_bin
     alpha_bin = (
         min(int((cell["factor"] - 1 + h) / h * (ALPHA_BINS / 2)), ALPHA_BINS - 1) if h else 0
     )
-    return rule.envelope[rates["phase"], alpha_bin, min(max(v_bin, 0), V_BINS - 1)]  # type: ignore[no-any-return]
+    return float(rule.envelope[rates["phase"], alpha_bin, min(max(v_bin, 0), V_BINS - 1)])
 
 
 @inner
