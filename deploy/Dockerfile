@@ -15,12 +15,14 @@ COPY analysis /src/analysis
 COPY study /src/study
 RUN pip install --no-cache-dir --constraint /src/constraints.txt "/src[s3]" && rm -r /src
 
+# A pod on the kind of processor that built the image starts without compiling.
+ENV PYTHONSAFEPATH=1 NUMBA_CACHE_DIR=/opt/numba
+RUN python -c "from study.execution.compiling import warm_up; warm_up()" \
+    && chmod -R a+rX /opt/numba && rm -f /tmp/keratitis-*.lock
+COPY deploy/entrypoint.sh /opt/entrypoint.sh
+
 RUN useradd --create-home --uid 1000 keratitis
 USER 1000
 WORKDIR /home/keratitis
-ENV PYTHONSAFEPATH=1 NUMBA_CACHE_DIR=/home/keratitis/numba
-
-# A pod on the kind of processor that built the image starts without compiling.
-RUN python -c "from study.execution.compiling import warm_up; warm_up()"
-
+ENTRYPOINT ["sh", "/opt/entrypoint.sh"]
 CMD ["dask", "worker", "--nthreads", "1"]

@@ -32,10 +32,12 @@ def groupings(embedding: xr.Dataset) -> dict[str, Grouping]:
     """By each parameter that varies and by class; first, the paper's two, where both models ran.
 
     `model` is the type, with runs at C > 0 apart, and `limbal` sets those against all the rest.
+    Where the parameter `model` varies it keeps its name, and the former is `type_or_limbal`.
     """
     limbal, values = embedding["C"].values > 0, {}
     if limbal.any() and not limbal.all():
-        values["model"] = np.where(limbal, "limbal", embedding["type"].values)
+        name = "type_or_limbal" if "model" in varying(embedding) else "model"
+        values[name] = np.where(limbal, "limbal", embedding["type"].values)
         values["limbal"] = np.where(limbal, "limbal", "C = 0")
     values |= {name: embedding[name].values for name in [*varying(embedding), "morphology"]}
     return {name: _grouped(name, each) for name, each in values.items() if len(pd.unique(each)) > 1}

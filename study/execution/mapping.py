@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 from distributed import Client, default_client
 from distributed.deploy.cluster import Cluster
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from sims import Lesion
 from study.clusters.choice import connection
@@ -22,16 +22,20 @@ from study.errors import StudyError
 from study.execution.admission import Requirements
 from study.execution.dispatch import Dispatcher
 from study.execution.progress import Progress
+from study.execution.returned import UnfitError, Values, Variables, as_values
 from study.installation import versions
 from study.reading.derived import stored_runs
+from study.shipping import Shipped
 from study.store.origin import Origin
 from study.store.snapshot import Snapshot
 
 Function = Callable[[Lesion], Mapping[str, ArrayLike]]
-Values = dict[str, NDArray[np.float64]]
 
 _MOST_LOCAL_TASKS = 10_000
-_EXPECTED = 'return a dict of numbers or 1-D arrays, such as {"cells": lesion.cells}'
+_LACKING = (
+    "Install that library where the function runs. A module of your own travels with the function "
+    "if it is imported at the top of the file"
+)
 
 
 def map_runs(
@@ -44,33 +48,39 @@ def map_runs(
     """Calls `function(lesion)` once for each distinct finished run. Nothing is simulated or stored.
 
     Args:
-        function: Takes a `sims.Lesion`, and returns a dict of numbers or of 1-D arrays that have
-            the same length in every run.
+        function: Takes a `sims.Lesion`, and returns a dict of numbers, 1-D arrays or images, each
+            of the same shape in every run. Workers need no copy of its module.
         ds: Any selection from `open_study` or `open_runs`.
         client: As `run` takes it. By default the current Dask Client or, without one, threads.
         progress: Whether to show progress on stderr.
 
     Returns:
-        A variable for each key, over the selection's dimensions, and NaN where a run is not done.
-        Arrays lie along `element`; one of another length than the first lies along NAME_element.
+        A variable for each key, in memory, over the selection's dimensions. It is NaN where a run
+        is not done. Arrays lie along `element`, or along NAME_element if the result or `ds` has
+        another `element`. An image of the lattice lies along `y` and `x`, and any other image along
+        NAME_y and NAME_x.
     """
     if not callable(function):
         raise StudyError(f"map_runs takes the function first, not a {type(function).__name__}")
     selection = stored_runs(ds)
-    numbers, stored = selection.numbers, selection.stored
-    runs = np.unique(numbers.values[numbers.values >= 0])
+    runs, stored = selection.runs, selection.stored
     if not len(runs):
         raise StudyError(f"{selection.origin}: the selection has no run that is done")
     if client is None:
         with suppress(ValueError):
             client = default_client()
-    measure, shown = _Measure(function, selection.origin), Progress(shown=progress)
-    table = _Table(runs, stored, taken={*ds.coords, *ds.dims})
+    measure = _Measure(function if client is None else Shipped(function), selection.origin)
+    variables = Variables(ds, selection.numbers, selection.lattice(ds) or selection.lattice() or {})
+    shown = Progress(shown=progress)
     with shown.bar(len(runs)):
         shown.advance(0)
 
         def collect(found: dict[int, Values]) -> None:
-            table.add(found)
+            for run, values in found.items():
+                try:
+                    variables.add(run, values)
+                except UnfitError as error:
+                    raise _stored(stored, [run])[0].fault(str(error)) from None
             shown.advance(len(found))
 
         if client is None:
@@ -78,7 +88,10 @@ def map_runs(
         else:
             for found in _on_cluster(measure, stored, runs, client, shown):
                 collect(found)
-    return table.over(numbers).assign_attrs(ds.attrs)
+    result = variables.dataset()
+    for each in result.data_vars.values():
+        each.encoding["source"] = selection.origin
+    return result
 
 
 class _Run(NamedTuple):
@@ -103,55 +116,16 @@ class _Measure:
         infected_at = self.origin.read("infected_at", run.number)
         lesion = Lesion.from_history(to_parameters(run.row), infected_at, run.steps)
         try:
-            returned = self.function(lesion)
-        except Exception as error:
+            return as_values(self.function(lesion))
+        except UnfitError as error:
+            raise run.fault(str(error)) from None
+        except BaseException as error:  # Left alone, the function's sys.exit would end the worker.
             failure = run.fault(f"the function raised {error!r}")
+            if isinstance(error, ModuleNotFoundError):
+                failure = StudyError(f"{failure}. {_LACKING}")
             # As text, since the user's exception may not survive the way back from a worker.
             failure.add_note("".join(traceback.format_exception(error)))
             raise failure from None
-        if not isinstance(returned, Mapping):
-            raise run.fault(f"the function gave a {type(returned).__name__}; {_EXPECTED}")
-        values = {}
-        for name, value in returned.items():
-            if not isinstance(name, str) or (numbers := _as_numbers(value)) is None:
-                raise run.fault(f"the function gave {name!r}: {value!r:.80}; {_EXPECTED}")
-            values[name] = numbers
-        return values
-
-
-class _Table:
-    """The values by name, with a row for each run and a last one of NaN for cells without a run."""
-
-    def __init__(self, runs: Numbers, stored: Snapshot, taken: set[Any]) -> None:
-        self._runs, self._stored, self._taken = runs, stored, taken
-        self._columns: Values = {}
-
-    def add(self, found: dict[int, Values]) -> None:
-        for run, values in found.items():
-            for name, value in values.items():
-                if name in self._taken:
-                    raise StudyError(f"the function's key {name!r} names a coordinate; rename it")
-                if name not in self._columns:
-                    self._columns[name] = np.full((len(self._runs) + 1, *value.shape), np.nan)
-                if value.shape != (shape := self._columns[name].shape[1:]):
-                    raise _stored(self._stored, [run])[0].fault(
-                        f"the function's {name!r} has shape {value.shape}, and {shape} in another "
-                        "run. Give it one length, as by evaluating every run at the same steps"
-                    )
-                self._columns[name][np.searchsorted(self._runs, run)] = value
-
-    def over(self, numbers: xr.DataArray) -> xr.Dataset:
-        row = np.where(numbers >= 0, np.searchsorted(self._runs, numbers.values), -1)
-        found = xr.Dataset(coords=numbers.coords)
-        for name, column in self._columns.items():
-            dims = numbers.dims
-            if column.ndim == 2:
-                length = column.shape[1]
-                is_shared = found.sizes.get("element", length) == length
-                dims += ("element" if is_shared else f"{name}_element",)
-                found.coords[dims[-1]] = np.arange(length)
-            found[name] = dims, column[row]
-        return found
 
 
 def _in_threads(
@@ -184,13 +158,3 @@ def _on_cluster(
 def _stored(stored: Snapshot, runs: list[int]) -> list[_Run]:
     steps = stored.columns["steps"][runs].tolist()
     return list(map(_Run, runs, rows(stored.columns, runs), steps))
-
-
-def _as_numbers(value: Any) -> NDArray[np.float64] | None:
-    """A number or a 1-D array, with NaN for what is None or masked; otherwise None."""
-    try:
-        array: Any = np.ma.asarray(np.nan if value is None else value)
-    except ValueError:  # ragged
-        return None
-    is_fit = array.ndim <= 1 and array.dtype.kind in "biuf"
-    return np.asarray(array.astype(np.float64).filled(np.nan)) if is_fit else None

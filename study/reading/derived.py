@@ -1,17 +1,29 @@
 """From any Dataset that was derived from a study's, back to the stored runs in it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
 from analysis.ensemble.selections import check_runs, run_numbers
 from analysis.errors import InputError
-from study.design.runs import DTYPES, FIELDS, Numbers, as_array, canonical, describe, rows
+from sims import Lesion
+from study.design.runs import (
+    DTYPES,
+    FIELDS,
+    Columns,
+    Numbers,
+    as_array,
+    canonical,
+    describe,
+    rows,
+    to_parameters,
+)
 from study.errors import StudyError
+from study.store import schema
 from study.store.location import locate
 from study.store.origin import Origin
-from study.store.schema import SIMULATED
 from study.store.snapshot import Snapshot, read_snapshot
 
 _FROM = "a Dataset from study.open_study or study.open_runs"
@@ -31,6 +43,43 @@ class StoredRuns:
     numbers: xr.DataArray
     stored: Snapshot
     origin: Origin
+
+    @cached_property
+    def runs(self) -> Numbers:
+        """The distinct finished runs, in order."""
+        return np.unique(self.numbers.values[self.numbers.values >= 0])
+
+    def lesions(self) -> "Lesions":
+        """A reader of these runs' lesions."""
+        columns = {name: self.stored.columns[name][self.runs] for name in FIELDS}
+        return Lesions(self.origin, self.runs, columns, self.stored.columns["steps"][self.runs])
+
+    def lattice(self, ds: xr.Dataset | None = None) -> dict[str, xr.Variable] | None:
+        """The coordinates `y` and `x`: the Dataset's own; None if they are cut or reordered."""
+        positions, found = self.stored.header.geometry.positions(), {}
+        for each in schema.POSITIONS[:2]:
+            axis = xr.Variable(each.name, positions[each.name], schema.attributes(each))
+            own = axis if ds is None else ds.variables.get(each.name, axis)
+            if own.shape != axis.shape or (np.diff(own.values) <= 0).any():
+                return None
+            found[each.name] = own
+        return found
+
+
+@dataclass(frozen=True)
+class Lesions:
+    """Reads the lesions of some stored runs by their numbers, also on a worker."""
+
+    origin: Origin
+    runs: Numbers
+    parameters: Columns
+    steps: Numbers
+
+    def __call__(self, run: int) -> Lesion:
+        at = int(np.searchsorted(self.runs, run))
+        parameters = to_parameters(rows(self.parameters, [at])[0])
+        infected_at = self.origin.read("infected_at", run)
+        return Lesion.from_history(parameters, infected_at, int(self.steps[at]))
 
 
 def stored_runs(ds: xr.Dataset) -> StoredRuns:
@@ -54,12 +103,34 @@ def stored_runs(ds: xr.Dataset) -> StoredRuns:
     if "done" in ds.variables:
         numbers = numbers.where(ds["done"] == 1, -1)
     _check(ds, numbers.variable, stored)
-    is_stored = np.append(stored.columns["stage"] == SIMULATED, False)
+    is_stored = np.append(stored.columns["stage"] == schema.SIMULATED, False)
     if "done" not in ds.variables:
         is_stored[:-1] &= stored.done
     values = np.where(is_stored[numbers.values], numbers.values, -1)
     found = xr.DataArray(values, numbers.coords, numbers.dims)
+    if "done" not in ds.variables:
+        found = found.where(~_masked(ds, found.variable, stored), -1)
     return StoredRuns(found, stored, Origin.of(stored))
+
+
+def _masked(ds: xr.Dataset, numbers: xr.Variable, stored: Snapshot) -> xr.Variable:
+    """The cells that `where` has emptied, in a Dataset that has no `done` to show it."""
+    kept = emptied = numbers.copy(data=np.zeros(numbers.shape, bool))
+    for each in (*schema.OUTCOMES, *schema.MEASURED):
+        if each.name in ds.data_vars and set(ds[each.name].dims) <= set(numbers.dims):
+            if not each.dims:
+                column = stored.columns[each.name][numbers.values]
+                is_stored = (column == column) & (column != schema.fill_value(each))
+                emptied = emptied | numbers.copy(data=is_stored)
+            kept = kept | ds.variables[each.name].notnull()
+    # `where` makes new variables, without the encoding that names their store.
+    is_untouched = any("source" in each.encoding for each in ds.data_vars.values())
+    if ds.data_vars and not is_untouched and not (kept | emptied | (numbers < 0)).all():
+        raise StudyError(
+            "the Dataset has no 'done', so it does not show which runs `where` has masked; "
+            "keep 'done' when selecting variables"
+        )
+    return (emptied & ~kept).compute()
 
 
 def _source(ds: xr.Dataset) -> Origin | str:

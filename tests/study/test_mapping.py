@@ -1,11 +1,16 @@
 """`map_runs` gives each cell its own run's values, however the runs were selected."""
 
+import importlib
 import shutil
+import sys
+import threading
+from types import SimpleNamespace
 
 import numpy as np
+import psutil
 import pytest
 import xarray as xr
-from distributed import get_task_stream, get_worker
+from distributed import Client, get_task_stream, get_worker
 
 import analysis
 import sims
@@ -115,10 +120,12 @@ def test_an_error_names_the_run_and_the_user_s_line(ds, where):
     [
         (lambda lesion: lesion.cells, "gave a int; return a dict"),
         (lambda lesion: {"word": "3"}, "'word': '3'; return a dict"),
-        (lambda lesion: {"lattice": lesion.u()}, "'lattice': array"),
+        (lambda lesion: {"frames": [lesion.u()]}, r"'frames': \[array"),
         (lambda lesion: {"ragged": [[1], [1, 2]]}, "'ragged'"),
         (lambda lesion: {"times": lesion.infections[2]}, r"run \d .*'times' has shape"),
         (lambda lesion: {"gamma": 1}, "'gamma' names a coordinate"),
+        (lambda lesion: {"element": [10, 20], "cells_then": [1, 2]}, "'element' names a coord"),
+        (lambda lesion: {"a": [1], "b": [1, 2], "b_element": 3}, "'b_element' names a coord"),
     ],
 )
 def test_what_cannot_be_a_variable_is_refused(function, said, ds):
@@ -134,3 +141,106 @@ def test_a_mean_and_a_replaced_store_are_refused(store, client):
     study.run(small(gamma=[4.0, 5.0]), store, client, progress=False)
     with pytest.raises(study.StudyError, match="replaced"):
         study.map_runs(count, ds)
+
+
+def test_an_image_lies_on_the_lattice_or_on_axes_of_its_own(ds, where):
+    def images(lesion):
+        return {"ever": lesion.u(), "coarse": lesion.infected_at[::4, ::8]}
+
+    both = ds.assign(study.map_runs(images, ds, where))
+    xr.testing.assert_equal(both.ever, ds.infected_at.notnull().astype(float))
+    assert both.coarse.dims[-2:] == ("coarse_y", "coarse_x")
+    np.testing.assert_array_equal(both.coarse, ds.infected_at.fillna(-1)[..., ::4, ::8])
+    cut = ds.isel(x=slice(9), seed=0)
+    assert cut.assign(study.map_runs(images, cut, where)).ever.shape == (2, 2, 128, 128)
+
+
+def test_images_that_would_not_fit_in_memory_are_refused(ds, monkeypatch):
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=100_000))
+    with pytest.raises(study.StudyError, match=r"'ever' would take .* Return less"):
+        study.map_runs(lambda lesion: {"ever": lesion.u()}, ds)
+
+
+def test_each_array_keeps_its_values_when_assigned_beside_others(ds):
+    def with_curve(ds, name, values):
+        ds = ds.assign(study.map_runs(lambda lesion: {name: values}, ds))
+        assert ds[name].values.tolist() == values
+        return ds
+
+    one = with_curve(ds.isel(type=0, gamma=0, seed=0), "short", [1, 2, 3])
+    one = with_curve(one, "long", [1, 2, 3, 4, 5])
+    one = with_curve(one, "long", [1, 2, 3, 4, 5, 6])
+    assert with_curve(one, "alike", [7, 8, 9]).alike.dims == ("element",)
+    with_curve(one.assign_coords(element=[10, 20, 30]), "relabelled", [4, 5, 6])
+    with_curve(one.isel(element=0), "selected", [4, 5, 6])
+
+
+@pytest.mark.parametrize("name", ["cells", "area", "morphology", "infected_at", "tip"])
+def test_runs_masked_in_a_subset_of_variables_stay_out(ds, name):
+    keep = ds.cells > ds.cells.median()
+    assert study.map_runs(count, ds[[name]]).counted.count() == 8
+    if ds[name].dims != ds.done.dims:
+        with pytest.raises(study.StudyError, match="keep 'done'"):
+            study.map_runs(count, ds[[name]].where(keep))
+    names = [name] if ds[name].dims == ds.done.dims else [name, "done"]
+    assert study.map_runs(count, ds[names].where(keep)).counted.notnull().equals(keep)
+
+
+@pytest.fixture(scope="module")
+def apart():
+    """A worker in a process of its own, which has started before any of the user's files exist."""
+    addresses = {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    with Client(
+        n_workers=1, threads_per_worker=1, host="tcp://127.0.0.1", set_as_default=False, **addresses
+    ) as started:
+        yield started
+
+
+@pytest.fixture
+def own_module(apart, tmp_path, monkeypatch):
+    """Writes a module where only this process looks, and imports it afresh."""
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    names = set()
+
+    def write(name, text):
+        (tmp_path / f"{name}.py").write_text(text)
+        importlib.invalidate_caches()
+        names.add(name)
+        return importlib.reload(importlib.import_module(name))
+
+    yield write
+    for name in names:
+        del sys.modules[name]
+
+
+def test_workers_run_the_present_code_of_modules_that_they_lack(ds, apart, own_module):
+    text = "import own_helper\ndef measure(lesion): return {'value': own_helper.value() + %d}"
+    for inner, outer in ((1, 10), (2, 10), (2, 20)):
+        own_module("own_helper", f"def value(): return {inner}")
+        measure = own_module("own_measure", text % outer).measure
+        assert (study.map_runs(measure, ds, apart).value == inner + outer).all()
+
+
+def test_code_that_cannot_travel_gets_a_cure(ds, apart, own_module):
+    text = "import threading\nlock = threading.Lock()\ndef measure(_): return {'a': lock.locked()}"
+    with (
+        pytest.warns(UserWarning, match="client.restart"),
+        pytest.raises(study.StudyError, match=r"No module named 'own_lock'.*Install"),
+    ):
+        study.map_runs(own_module("own_lock", text).measure, ds, apart)
+    lock = threading.Lock()
+    with pytest.raises(study.StudyError, match="cannot be sent to workers"):
+        study.map_runs(lambda lesion: {"a": lock.locked()}, ds, apart)
+
+
+@pytest.mark.parametrize("error", [SystemExit(3), KeyboardInterrupt(), GeneratorExit()])
+def test_an_exit_in_the_function_names_its_run_and_spares_the_worker(ds, apart, error):
+    def leave(lesion):
+        raise error
+
+    workers = set(apart.nthreads())
+    for where in (apart, None):
+        with pytest.raises(study.StudyError, match=rf"run \d .*{type(error).__name__}"):
+            study.map_runs(leave, ds, where)
+    assert set(apart.nthreads()) == workers

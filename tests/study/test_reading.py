@@ -116,17 +116,6 @@ def test_a_trajectory_is_the_dense_solvers(varied):
             np.testing.assert_allclose(found.v.sel(step=step), lesion.v(step), rtol=0, atol=1e-9)
 
 
-def test_a_trajectory_takes_one_whole_run(finished):
-    ds = study.open_study(finished).isel(type=0, gamma=0)
-    for wrong, cause in [
-        (ds, r"seed \(2\)"),
-        (ds.isel(seed=0, x=slice(9)), "whole lattice"),
-        (ds.isel(seed=0).u, "lacks done"),
-    ]:
-        with pytest.raises(study.StudyError, match=cause):
-            study.trajectory(wrong)
-
-
 def test_two_stores_joined_by_xarray_count_every_run(client, finished, tmp_path):
     for seed in (0, 1):
         study.run(small(seed=[seed]), tmp_path / str(seed), client)
