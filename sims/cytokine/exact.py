@@ -62,7 +62,7 @@ def add_outside_sources(p: Parameters, values: Floats | Singles, step: int, stri
     if p.added_cytokine:
         values += added_level(Medium.of(p), phases_of(p), step)
     if p.C:
-        f = (p.C * limbus.profile(p, step)[::stride]).astype(values.dtype)
+        f: Any = (p.C * limbus.profile(p, step)[::stride]).astype(values.dtype)
         values += f[:, None]
         values += f
     values.clip(0, np.inf, out=values)

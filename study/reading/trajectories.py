@@ -202,10 +202,10 @@ def _chunks(shape: tuple[int, ...]) -> tuple[tuple[int, ...], ...]:
     return tuple(dask.array.core.normalize_chunks(tuple(lengths), shape))
 
 
-def _lazy(name: str, source: Delayed, chunks: tuple[tuple[int, ...], ...], dtype: Any) -> Any:
+def _lazy(name: str, source: Any, chunks: tuple[tuple[int, ...], ...], dtype: Any) -> Any:
     """`dask.array.from_array` of a delayed array. Dask hands a later slice on to `getter`."""
     name, blocks = f"{name}-{uuid.uuid4().hex}", np.ndindex(*map(len, chunks))
-    tasks = {
+    tasks: Any = {
         (name, *block): (getter, source.key, part)
         for block, part in zip(blocks, slices_from_chunks(chunks), strict=True)
     }
