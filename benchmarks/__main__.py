@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.table import show
 
-SPEED = ("baseline", "solver", "corners", "frames", "fields", "product", "release")
+SPEED = ("baseline", "solver", "models", "corners", "frames", "fields", "product", "release")
 OTHERS = (
     "scale",
     "estimates",

@@ -12,7 +12,7 @@ out among a few steps by interpolation, each of which costs one transform.
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import fft

@@ -52,7 +52,6 @@ def test_the_two_ways_can_take_turns_at_any_moment(monkeypatch):
     monkeypatch.setattr(solver._Summing, "is_worth_a_try", lambda *_: random.random() < 0.5)
     for number in range(4200, 4300):
         agreed(some_run(number, sizes=(30, 72)))
-    print(seen)
     assert min(seen.values()) >= 30, seen
 
 
