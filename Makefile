@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 # An older release with a wheel is better than a newer one that needs a compiler.
 INSTALL = $(BIN)/python -m pip install --quiet --prefer-binary --editable
 
-.PHONY: demo test quick check bench
+.PHONY: demo test quick check bench docs
 
 demo: $(VENV)/product
 	$(BIN)/keratitis run demo
@@ -25,6 +25,9 @@ check: $(VENV)/tools
 
 bench: $(VENV)/tools
 	$(BIN)/python -m benchmarks $(ONLY)
+
+docs: $(VENV)/tools
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs site
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

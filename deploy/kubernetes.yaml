@@ -5,7 +5,7 @@
 workers: 64                 # at most; --workers overrides it
 
 kubernetes:
-  image: registry.example.org/keratitis-study:1.1.0
+  image: registry.example.org/keratitis-study:1.2.0
   # namespace: my-lab       # by default that of kubectl's context
   resources:                # of each pod; a worker has one thread
     requests: { cpu: 1, memory: 2Gi }

@@ -58,7 +58,7 @@ def test_the_file_of_deploy_makes_a_valid_cluster_and_deletes_it(
 
     for role, program in (("scheduler", dask_scheduler), ("worker", dask_worker)):
         (container,) = resource["spec"][role]["spec"]["containers"]
-        assert container["image"] == "registry.example.org/keratitis-study:1.1.0"
+        assert container["image"] == "registry.example.org/keratitis-study:1.2.0"
         assert container["resources"]["requests"] == {"cpu": "1", "memory": "2Gi"}
         assert container["args"][:2] == ["dask", role]
         parsed = program.main.make_context(role, container["args"][2:]).params
