@@ -5,6 +5,7 @@ whose attribute `parameters` lists them, and whose coordinates carry these attri
 
 - `role`: "parameter".
 - `ignored_by`: for a model's own field, the models that lack it, as JSON.
+- `read_by`: for one of the paper's, the models whose rules read it, as JSON.
 - `formula`: for a parameter that is computed from others, its formula.
 - `formula_variable`: 1 for a variable that acts only through formulas.
 """
@@ -85,7 +86,9 @@ def without_effect(ds: xr.Dataset, column: Column, *, whole: bool) -> dict[str, 
     """
     assumed = DEFAULTS if whole else _WIDEST_WINDOW
     found = declared.without_effect(_Columns(ds, column, assumed))
-    for name in parameter_names(ds)[len(PAPER) :] if "model" in ds.variables else []:
+    for name in parameter_names(ds) if "model" in ds.variables else []:
+        if name in found and (models := json.loads(_attributes(ds, name).get("read_by", "[]"))):
+            found[name] = found[name] & ~pd.Series(column("model")).isin(models).to_numpy()
         if models := json.loads(_attributes(ds, name).get("ignored_by", "[]")):
             found[name] = pd.Series(column("model")).isin(models).to_numpy()
     return found

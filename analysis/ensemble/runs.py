@@ -37,8 +37,10 @@ from analysis.variables import MEASUREMENTS
 
 MEASURED_WITH = "measured_with"
 """The coordinate that names the settings, so that they outlast a join of several stores."""
+MODEL_ID = "model_id"
+"""The coordinate that tells two versions of a model apart, also in a join of several stores."""
 _LABELS = ("case", "point", "block")
-_NO_PARAMETERS = {"run", MEASURED_WITH, *_LABELS, *WITHIN_A_RUN}
+_NO_PARAMETERS = {"run", MEASURED_WITH, MODEL_ID, *_LABELS, *WITHIN_A_RUN}
 _OUTCOMES = {"steps", "cells", *(variable.name for variable in MEASUREMENTS)}
 
 
@@ -85,6 +87,8 @@ class Cells:
         if distinct == len(self.run) and (own or not is_from_a_study(ds)):
             return self.run
         marks = self.canonical(name for name in varying(ds) if name in identifying(ds))
+        if MODEL_ID in ds.variables and ds.variables[MODEL_ID].size > 1:
+            marks[MODEL_ID] = self.values(MODEL_ID)
         if not lost:
             found = codes(marks)
             pairs = pd.unique(found * (self.run.max(initial=0) + 1) + self.run)
@@ -193,7 +197,17 @@ class Cells:
         """Groups cells by the rows of `keys`, keeping each run once in each group that has it."""
         if MEASURED_WITH in self.ds.variables and self.ds.variables[MEASURED_WITH].ndim:
             self._warn_of_mixed_settings(codes(keys))
+        if {MODEL_ID, "model"} <= set(self.ds.variables) and self.ds.variables[MODEL_ID].ndim:
+            self._refuse_mixed_versions(codes(keys))
         return Groups(keys, self.run, self.done)
+
+    def _refuse_mixed_versions(self, group: NDArray[np.int64]) -> None:
+        models = self.table(["model", MODEL_ID]).assign(group=group).drop_duplicates()
+        if len(mixed := models[models.duplicated(["model", "group"], keep=False)]):
+            raise InputError(
+                f"{' and '.join(mixed[MODEL_ID].unique())} are versions of a model with different "
+                f"rules, and would be pooled. Group by {MODEL_ID!r}, or select one of them"
+            )
 
     def _warn_of_mixed_settings(self, group: NDArray[np.int64]) -> None:
         settings = pd.Series(self.values(MEASURED_WITH))[self.done]
@@ -276,6 +290,7 @@ def run_table(ds: xr.Dataset) -> pd.DataFrame:
         if set(each.dims) <= set(cells.dims)
         and name not in {"run", "done", *WITHIN_A_RUN}
         and not (name in ds.dims and isinstance(ds.indexes.get(name), pd.MultiIndex))
+        and (name != MODEL_ID or (ds[MODEL_ID] != "paper").any())
         and (name != MEASURED_WITH or len(distinct_values(ds, MEASURED_WITH)) > 1)
     ]
     for name in dict.fromkeys([*parameters(ds), *labels]):

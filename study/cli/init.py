@@ -12,7 +12,8 @@ def init(example: str = "demo", /) -> None:
     """Write a commented spec to start from, as EXAMPLE.toml.
 
     Args:
-        example: One of demo, paper, atlas, bulbs, treatment, reference, cases, sobol and refine.
+        example: One of demo, model (with a model of your own to edit, in model.py), paper,
+            atlas, bulbs, treatment, reference, cases, sobol and refine.
     """
     if example not in examples.names():
         raise InputError(unknown("example", example, examples.names()))

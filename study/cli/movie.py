@@ -40,12 +40,13 @@ def movie(
 
     from analysis.movie import write_movie
     from study.cli.outputs import outside
-    from study.design.runs import FIELDS, describe
+    from study.design.runs import describe
+    from study.reading.models import row_of
     from study.reading.opening import source
     from study.reading.selection import select_run
 
     run = select_run(store, where, sweep)
-    name = describe({key: run[key].item() for key in FIELDS})
+    name = describe(row_of(run))
     if not run["done"]:
         raise InputError(
             f"the run {name} is not done. `keratitis status` says why, and `keratitis run` makes it"

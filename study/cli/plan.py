@@ -4,6 +4,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
+from analysis.errors import InputError
 from study.cli.terminal import show_table
 from study.notices import disk_size, duration, notice, plural, printable
 
@@ -48,7 +49,9 @@ def plan(
     print(counts, flush=True)
     if not len(found.missing):
         return
-    cost = estimate(found.header, found.columns, found.missing, count)
+    cost = estimate(found.header, found.columns, found.missing, count, contents.code)
+    if cost.failure:
+        raise InputError(f"{contents.file}: a trial run failed. {cost.failure}")
     about = "at least" if cost.cut_short else "about"
     wall = duration(_START_UP_SECONDS + cost.seconds / min(count, len(found.missing)))
     free = f", of {disk_size(location.free_bytes())} free" if isinstance(location, Folder) else ""

@@ -26,10 +26,12 @@ def status(store: str, /, *, verify: bool = False, json: bool = False) -> int:
     if json:
         print(dumps(found, indent=2))
     else:
-        if len(found["sweeps"]) > 1:
-            import pandas as pd
+        import pandas as pd
 
+        if len(found["sweeps"]) > 1:
             show_table(pd.DataFrame(found["sweeps"]).T.reset_index(names="sweep"))
+        if set(found["models"]) - {"paper"}:
+            show_table(pd.DataFrame(found["models"]).T.reset_index(names="model"))
         for line in _lines(found):
             print(printable(line))
     return 1 if found["failed"] or found.get("damaged") or found.get("repairs") else 0

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.ensemble.crossings import Boundary, find_boundaries
-from study.design.runs import WHOLE, Columns
+from study.design.runs import Columns
 from study.design.sweep import Refinement, Sweep
 
 Classes = Callable[[Columns], NDArray[Any]]
@@ -66,7 +66,7 @@ def refine(start: Sweep, classes: Classes) -> tuple[Sweep, list[Curve]]:
         if not ready:
             return sweep, curves
         for curve, known in ready:
-            _next_round(curve, known == plan.morphology, plan, plan.axis in start.log)
+            _next_round(curve, known == plan.morphology, plan, start)
 
 
 def _with_picks(start: Sweep, axis: str, curves: list[Curve]) -> Sweep:
@@ -81,10 +81,10 @@ def _with_picks(start: Sweep, axis: str, curves: list[Curve]) -> Sweep:
     return replace(sweep, picked=flat.tolist())
 
 
-def _next_round(curve: Curve, hits: NDArray[np.bool_], plan: Refinement, log: bool) -> None:
+def _next_round(curve: Curve, hits: NDArray[np.bool_], plan: Refinement, sweep: Sweep) -> None:
     """Adds runs inside the widest interval, or gives the verdict."""
     values = np.array([value for value, _ in curve.picks])
-    curve.boundaries = find_boundaries(values, hits, np.ones(len(hits)), log=log)
+    curve.boundaries = find_boundaries(values, hits, np.ones(len(hits)), log=plan.axis in sweep.log)
     widest = max(curve.boundaries, key=lambda boundary: boundary.high - boundary.low)
     is_narrow = widest.high - widest.low < plan.tolerance
     if widest.direction is None:
@@ -95,7 +95,7 @@ def _next_round(curve: Curve, hits: NDArray[np.bool_], plan: Refinement, log: bo
         curve.verdict = "budget spent"
     else:
         count = min(max(_SMALLEST_ROUND, int(_GROWTH * curve.added)), plan.budget - curve.added)
-        targets = _targets(widest, values.min().item(), values.max().item(), plan, log)
+        targets = _targets(widest, values.min().item(), values.max().item(), plan, sweep)
         lowest = min(seed for _, seed in curve.picks)
         next_seed: defaultdict[float, int] = defaultdict(lambda: lowest)
         for value, seed in curve.picks:
@@ -108,13 +108,14 @@ def _next_round(curve: Curve, hits: NDArray[np.bool_], plan: Refinement, log: bo
 
 
 def _targets(
-    boundary: Boundary, least: float, most: float, plan: Refinement, log: bool
+    boundary: Boundary, least: float, most: float, plan: Refinement, sweep: Sweep
 ) -> list[float]:
     """Round values spread over the interval. Both sides are needed, to learn the curve's slope."""
     low, high = max(boundary.low, least), min(boundary.high, most)
     shares = (np.arange(_VALUES_PER_ROUND) + 0.5) / _VALUES_PER_ROUND
+    log = plan.axis in sweep.log
     spread = low * (high / low) ** shares if log else low + (high - low) * shares
-    if plan.axis in WHOLE:
+    if sweep.is_whole(plan.axis):
         return [round(value) for value in spread.tolist()]
     digits = -math.floor(math.log10(plan.tolerance / _VALUES_PER_TOLERANCE))
     return [min(max(round(value, digits), least), most) for value in spread.tolist()]

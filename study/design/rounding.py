@@ -9,14 +9,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from study.design.runs import DTYPES, FIELDS, Columns
+from study.design.runs import Columns
 from study.design.sweep import Sweep
 
 _SHORT_DIGITS = 8
 _FEW_ROUNDINGS = 1e-14
 # Logarithmic ranges are kept to 12 digits, and samples, which may lie close by right, to 9.
 _SAME_VALUE = 1e-11
-_REAL = [name for name in FIELDS if DTYPES[name] == "float64"]
 
 
 def warn_of_long_decimals(sweeps: Iterable[Sweep], file: str) -> None:
@@ -25,7 +24,7 @@ def warn_of_long_decimals(sweeps: Iterable[Sweep], file: str) -> None:
         (name, value): meant
         for sweep in sweeps
         for name, values in (sweep.fixed | sweep.axes | sweep.cases).items()
-        if name in _REAL and not sweep.samples(name)
+        if not sweep.samples(name)
         for value, meant in _long_decimals(values if isinstance(values, list) else [values]).items()
     }
     if found:
@@ -42,7 +41,7 @@ def warn_of_long_decimals(sweeps: Iterable[Sweep], file: str) -> None:
 def warn_of_near_twins(known: Columns, added: Columns, store: str) -> None:
     """Warns once if a store gains a value that is a rounding error from one that it has."""
     found: list[tuple[str, float, float]] = []
-    for name in _REAL:
+    for name in (name for name in known if known[name].dtype == np.float64):
         old = np.unique(known[name][np.isfinite(known[name])])
         new = np.setdiff1d(added[name], old)
         if len(old):
@@ -60,9 +59,9 @@ def warn_of_near_twins(known: Columns, added: Columns, store: str) -> None:
         )
 
 
-def _long_decimals(values: list[float | None]) -> dict[float, float]:
+def _long_decimals(values: list[object]) -> dict[float, float]:
     """Each value that is a rounding error from a short decimal, and that decimal."""
-    finite = sorted({value for value in values if value and np.isfinite(value)})
+    finite = sorted({value for value in values if isinstance(value, float) and 0 < value < np.inf})
     found = {}
     for value in finite:
         short = float(f"{value:.{_SHORT_DIGITS}g}")

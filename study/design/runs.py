@@ -7,15 +7,19 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Field
 
 from sims.parameters import Parameters, without_effect
+from study.design.models import PAPER, Records, name_of, own_fields
 
 Columns = dict[str, NDArray[Any]]
 Numbers = NDArray[np.int64]
 
 _NUMBERS: dict[object, str] = {int: "int64", float: "float64"}
 
-FIELDS = Parameters.model_fields
+_MODEL: Any = Field(PAPER, description="The model", json_schema_extra={"units": ""})
+FIELDS = {"model": _MODEL, **Parameters.model_fields}
+"""The parameters that every run has. A model may add its own fields to them."""
 OPEN_ENDED = ("stop_radius", "treatment_stop")
 """The numbers that may be "none", which is infinite in a column."""
 DTYPES = {
@@ -44,11 +48,40 @@ def no_runs() -> Columns:
     return {name: as_array([], dtype) for name, dtype in DTYPES.items()}
 
 
-def canonical(values: Columns) -> Columns:
-    """`Parameters.canonical` for arrays that broadcast together."""
+def not_given(dtype: Any) -> Any:
+    """What a model's own field holds in a run of another model."""
+    return "" if dtype in ("str", object) else math.nan
+
+
+def widened(runs: Columns, dtypes: Mapping[str, Any]) -> Columns:
+    """The runs with a column for each of the named fields, which their models may all lack."""
+    return runs | {
+        name: as_array([not_given(dtype)], dtype).repeat(len(runs["type"]))
+        for name, dtype in dtypes.items()
+        if name not in runs
+    }
+
+
+def idle(values: Mapping[str, Any], models: Records) -> dict[str, Any]:
+    """For each parameter that can be without effect, where it is. The arrays broadcast together."""
+    found = without_effect(values)
+    for name in found:
+        if readers := [key for key, record in models.items() if name in record.reads]:
+            found[name] = found[name] & ~np.isin(values["model"], readers)
+    for name in own_fields(models).keys() & values.keys():
+        owners = [key for key, record in models.items() if name in record.fields]
+        found[name] = ~np.isin(values["model"], owners)
+    return found
+
+
+def canonical(values: Columns, models: Records) -> Columns:
+    """Each run in its one spelling: a parameter without effect has its default, or is missing."""
+    dtypes = DTYPES | {name: field.dtype for name, field in own_fields(models).items()}
     return values | {
-        name: np.where(inert, as_array(DEFAULTS[name], DTYPES[name]), values[name])
-        for name, inert in without_effect(values).items()
+        name: np.where(
+            where, as_array(DEFAULTS.get(name, not_given(dtypes[name])), dtypes[name]), values[name]
+        )
+        for name, where in idle(values, models).items()
     }
 
 
@@ -67,9 +100,10 @@ def labels(columns: Sequence[NDArray[Any]]) -> Numbers:
 def number(known: Columns, wanted: Columns) -> Numbers:
     """Each wanted run's row in `known`, whose rows are distinct. New runs get the next rows."""
     count = len(known["type"])
+    known, wanted = _alike(known, wanted)
     label = np.zeros(count + len(wanted["type"]), np.int64)
     # Column by column, so that a million runs are never held twice.
-    for name in FIELDS:
+    for name in known:
         both = np.concatenate([known[name], wanted[name]])
         if (both != both[:1]).any():
             label = labels([label, both])
@@ -78,10 +112,16 @@ def number(known: Columns, wanted: Columns) -> Numbers:
 
 def with_new(known: Columns, wanted: Columns) -> tuple[Columns, Numbers]:
     """`known` followed by the wanted runs that it lacks, and each wanted run's row in that."""
+    known, wanted = _alike(known, wanted)
     numbers = number(known, wanted)
     distinct, first = np.unique(numbers, return_index=True)
     new = first[distinct >= len(known["type"])]
-    return {name: np.concatenate([known[name], wanted[name][new]]) for name in FIELDS}, numbers
+    return {name: np.concatenate([known[name], wanted[name][new]]) for name in known}, numbers
+
+
+def _alike(one: Columns, other: Columns) -> tuple[Columns, Columns]:
+    dtypes = {name: column.dtype for name, column in (one | other).items()}
+    return widened(one, dtypes), widened(other, dtypes)
 
 
 def streams(runs: Columns, numbers: Numbers) -> Numbers:
@@ -90,27 +130,35 @@ def streams(runs: Columns, numbers: Numbers) -> Numbers:
 
 
 def rows(runs: Columns, numbers: Any) -> list[dict[str, Any]]:
-    """The chosen runs, each as plain Python values by name."""
-    columns = [runs[name][numbers].tolist() for name in FIELDS]
-    return [dict(zip(FIELDS, values, strict=True)) for values in zip(*columns, strict=True)]
+    """The chosen runs, each as plain Python values by name. `runs` holds parameters only."""
+    columns = [column[numbers].tolist() for column in runs.values()]
+    return [dict(zip(runs, values, strict=True)) for values in zip(*columns, strict=True)]
 
 
-def to_parameters(row: Mapping[str, Any]) -> Parameters:
-    """One row as the model takes it."""
-    values = {name: _as_typed(name, value) for name, value in row.items()}
-    return Parameters(**values | {"foci": json.loads(row["foci"])})
+def to_parameters(row: Mapping[str, Any], model: type[Parameters] = Parameters) -> Parameters:
+    """One row as an instance of the model's class."""
+    values = {name: typed(name, row[name]) for name in model.model_fields if name in row}
+    return model(**values | {"foci": json.loads(row["foci"])})
 
 
 def describe(row: Mapping[str, Any]) -> str:
-    """A run in a few words: its type, gamma and seed, and any number off its default."""
-    return ", ".join(
-        f"{name}={_as_typed(name, row[name])}"
-        for name, field in FIELDS.items()
-        if name == "seed" or (field.default_factory is None and row[name] != DEFAULTS.get(name))
-    )
+    """A run in a few words: its type, gamma, seed and own fields, and all else off its default."""
+
+    def is_worth_saying(name: str, value: Any) -> bool:
+        if name not in FIELDS:
+            return bool(value == value and value != "")
+        is_plain = FIELDS[name].default_factory is None
+        return name == "seed" or (is_plain and value != DEFAULTS.get(name))
+
+    shown = {name: typed(name, v) for name, v in row.items() if is_worth_saying(name, v)}
+    if "model" in shown:
+        shown["model"] = name_of(shown["model"])
+    return ", ".join(f"{name}={value}" for name, value in shown.items())
 
 
-def _as_typed(name: str, value: Any) -> Any:
+def typed(name: str, value: Any) -> Any:
+    """A column's value as a model takes it."""
     if name in OPEN_ENDED and math.isinf(value):
         return "none"
-    return int(value) if name in WHOLE else value
+    is_own_and_whole = name not in FIELDS and isinstance(value, float) and value.is_integer()
+    return int(value) if name in WHOLE or is_own_and_whole else value

@@ -17,4 +17,4 @@ def path(name: str) -> Path:
 
 def files(name: str) -> list[Path]:
     """An example's spec, then the files that it reads."""
-    return [path(name), *_FOLDER.glob(f"{name}.csv")]
+    return [path(name), *_FOLDER.glob(f"{name}.csv"), *_FOLDER.glob(f"{name}.py")]

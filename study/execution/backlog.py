@@ -15,7 +15,7 @@ _LIFETIMES = 3
 def in_working_order(runs: Columns, numbers: Numbers) -> Numbers:
     """Large lesions first, then runs that share kernels, then those that share a noise stream."""
     stream = streams(runs, numbers)
-    kernels = [runs[name][numbers] for name in ("Dw", "dt", "delta", "Dv")]
+    kernels = [runs[name][numbers] for name in ("Dw", "dt", "delta", "Dv", "dx")]
     return numbers[np.lexsort([stream, *kernels, -runs["stop_radius"][numbers]])]
 
 

@@ -11,6 +11,7 @@ from typing import Any
 
 from distributed import get_worker
 
+from sims.model import ModelError
 from study.errors import StoreWriteError, StudyError
 from study.execution.admission import Requirements
 from study.execution.making import Stopwatch
@@ -72,6 +73,8 @@ class Batch:
             result.values[run] = self.function(self.arguments[run], timed)
         except (StoreWriteError, StudyError):
             raise
+        except ModelError as error:
+            result.failures[run] = str(error)[:1000].encode(errors="replace").decode()
         except Exception as error:
             origin = traceback.extract_tb(error.__traceback__)[-1]
             where = f"{Path(origin.filename).name}, line {origin.lineno}"

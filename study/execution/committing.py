@@ -10,8 +10,8 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
-from analysis.settings import Settings
-from study.design.runs import Columns, Numbers, rows
+from study.design.catalogue import Code
+from study.design.runs import Numbers, rows
 from study.execution.backlog import in_working_order
 from study.execution.compiling import warm_up
 from study.execution.dispatch import Dispatcher
@@ -41,13 +41,14 @@ def make_runs(
     progress: Progress,
     summary: Summary,
     imports: Sequence[str],
+    code: Code | None,
 ) -> None:
     """Returns once each of the runs is committed as done or failed."""
     # The store grows between the rounds of a refinement, and a pipeline knows its length.
     header, is_stored = writer.header, writer.columns["stage"] == schema.SIMULATED
-    pipeline = Pipeline.of(writer.arrays, header.geometry, Settings(**header.analysis))
+    pipeline = Pipeline.of(writer.arrays, header, code)
     numbers = in_working_order(writer.columns, numbers)
-    arrivals = dispatcher.map(pipeline.make, numbers, partial(_runs, writer.columns), warm_up)
+    arrivals = dispatcher.map(pipeline.make, numbers, partial(_runs, writer), warm_up)
     with closing(_Committer(writer)) as committer, progress.bar(len(numbers)), closing(arrivals):
         for results in arrivals:
             for module in imports:  # by now the first batches are out
@@ -65,14 +66,15 @@ def make_runs(
             committer.tick()
 
 
-def _runs(columns: Columns, numbers: list[int]) -> list[Run]:
+def _runs(writer: Writer, numbers: list[int]) -> list[Run]:
+    columns = writer.columns
     names = [variable.name for variable in schema.OUTCOMES if variable.name in columns]
 
     def outcome(run: int) -> dict[str, Any] | None:
         is_stored = columns["stage"][run] == schema.SIMULATED
         return {n: columns[n][[run]].tolist()[0] for n in names} if is_stored else None
 
-    return list(map(Run, numbers, rows(columns, numbers), map(outcome, numbers)))
+    return list(map(Run, numbers, rows(writer.parameters, numbers), map(outcome, numbers)))
 
 
 class _Committer:

@@ -8,14 +8,18 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 import sims
 from analysis.settings import Settings
-from study.design.runs import to_parameters
+from analysis.variables import MEASUREMENTS
+from study.design.catalogue import Catalogue, Code
 from study.errors import DamageError
 from study.installation import version
 from study.store import images
 from study.store.arrays import Arrays
-from study.store.schema import IMAGES, Geometry
+from study.store.header import Header
+from study.store.schema import COUNTED_BY, LATTICES, Geometry, blank
 
 
 class Run(NamedTuple):
@@ -48,21 +52,24 @@ class Pipeline:
     arrays: Arrays
     geometry: Geometry
     settings: Settings
+    models: Catalogue
 
     @classmethod
-    def of(cls, arrays: Arrays, geometry: Geometry, settings: Settings) -> "Pipeline":
+    def of(cls, arrays: Arrays, header: Header, code: Code | None) -> "Pipeline":
         """A pipeline that knows only the images, and so is small enough to send with each batch."""
-        held = {each.name: arrays.metadata[each.name] for each in filter(geometry.holds, IMAGES)}
-        return cls(Arrays(arrays.location, held), geometry, settings)
+        held = {
+            each.name: arrays.metadata[each.name] for each in header.variables if each in LATTICES
+        }
+        settings, models = Settings(**header.analysis), Catalogue.of(header.models, code)
+        return cls(Arrays(arrays.location, held), header.geometry, settings, models)
 
     def make(self, run: Run, timed: Stopwatch) -> dict[str, Any]:
         """Stores the run's images durably, and returns its outcome and measurements."""
-        parameters = to_parameters(run.parameters)
+        parameters = self.models.parameters(run.parameters)
         if run.outcome is not None:
             with suppress(DamageError):
                 with timed("reading"):
-                    infected_at = self.arrays.read("infected_at", run.number)
-                    lesion = sims.Lesion.from_history(parameters, infected_at, run.outcome["steps"])
+                    lesion = self._stored(run, parameters, run.outcome["steps"])
                 return self._measured(lesion, run.outcome, timed)
         with timed("solver"):
             lesion = sims.simulate(parameters)
@@ -82,14 +89,22 @@ class Pipeline:
                 with timed("writing"):
                     written.result()
 
+    def _stored(self, run: Run, parameters: sims.Parameters, steps: int) -> sims.Lesion:
+        heals = self.models.heals(run.parameters["model"])
+        healed_at = self.arrays.read("healed_at", run.number) if heals else None
+        infected_at = self.arrays.read("infected_at", run.number)
+        return sims.Lesion.from_history(parameters, infected_at, steps, healed_at)
+
     def _measured(
         self, lesion: sims.Lesion, outcome: dict[str, Any], timed: Stopwatch
     ) -> dict[str, Any]:
         from analysis.shape.measurement import measure_lesion
 
+        if not lesion.cells:
+            return outcome | _of_no_lesion(self.settings)
         with timed("measurement"):
             return outcome | measure_lesion(
-                *lesion.infections[:2],
+                *lesion.infected_cells()[:2],
                 size=lesion.parameters.size,
                 dx=lesion.parameters.dx,
                 foci=lesion.parameters.foci,
@@ -97,3 +112,14 @@ class Pipeline:
                 arrested=outcome["stop_reason"] == "arrested",
                 settings=self.settings,
             )
+
+
+def _of_no_lesion(settings: Settings) -> dict[str, Any]:
+    """The measurements of a lesion that has healed wholly: no size, and no shape to describe."""
+    sizes = {"branch": settings.max_branches} | dict.fromkeys(COUNTED_BY, 0)
+    found: dict[str, Any] = {}
+    for each in MEASUREMENTS:
+        values = blank(each, tuple(sizes[dim] for dim in each.dims))
+        is_zero = each.dtype.startswith("int") or each.name in ("area", "radius")
+        found[each.name] = (np.zeros_like(values) if is_zero else values)[()]
+    return found | {"morphology": "arrested"}

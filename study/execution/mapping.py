@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from sims import Lesion
 from study.clusters.choice import connection
-from study.design.runs import Numbers, describe, rows, to_parameters
+from study.design.runs import Numbers, describe
 from study.errors import StudyError
 from study.execution.admission import Requirements
 from study.execution.dispatch import Dispatcher
@@ -113,8 +113,7 @@ class _Measure:
     origin: Origin
 
     def __call__(self, run: _Run, timed: object = None) -> Values:
-        infected_at = self.origin.read("infected_at", run.number)
-        lesion = Lesion.from_history(to_parameters(run.row), infected_at, run.steps)
+        lesion = self.origin.lesion(run.number, run.row, run.steps)
         try:
             return as_values(self.function(lesion))
         except UnfitError as error:
@@ -157,4 +156,4 @@ def _on_cluster(
 
 def _stored(stored: Snapshot, runs: list[int]) -> list[_Run]:
     steps = stored.columns["steps"][runs].tolist()
-    return list(map(_Run, runs, rows(stored.columns, runs), steps))
+    return list(map(_Run, runs, stored.rows(runs), steps))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from study.design.models import labels_of, name_of
 from study.design.runs import Columns, Numbers, number
 from study.design.sweep import Sweep
 from study.installation import versions
@@ -23,7 +24,17 @@ def wanted_header(spec: Contents) -> Header:
         spec.settings.model_dump(),
         versions(),
         specs=[record | {"versions": versions()}],
+        models=spec.models,
     )
+
+
+def edited_models(stored: Header, wanted: Header) -> list[str]:
+    """A notice for each model whose rules are not those of its last run in the store."""
+    return [
+        f"The rules of {label} have changed. Its earlier runs are kept, as model = {key!r}."
+        for key, label in labels_of(stored.models).items()
+        if key not in wanted.models and label in map(name_of, wanted.models)
+    ]
 
 
 def missing(columns: Columns, wanted: Numbers) -> Numbers:
@@ -36,7 +47,9 @@ def missing(columns: Columns, wanted: Numbers) -> Numbers:
     return np.flatnonzero((needed & (columns["done"] != 1)) | columns["outdated"])
 
 
-def refined(sweeps: Mapping[str, Sweep], columns: Columns) -> dict[str, tuple[Sweep, list[Any]]]:
+def refined(
+    sweeps: Mapping[str, Sweep], parameters: Columns, columns: Columns
+) -> dict[str, tuple[Sweep, list[Any]]]:
     """Each sweep with the runs that the stored results add to it, and its refinement's curves."""
     if not any(sweep.refinement for sweep in sweeps.values()):
         return {name: (sweep, []) for name, sweep in sweeps.items()}
@@ -45,6 +58,6 @@ def refined(sweeps: Mapping[str, Sweep], columns: Columns) -> dict[str, tuple[Sw
     known = np.append(np.where(columns["done"] == 1, columns["morphology"], ""), "")
 
     def classes(runs: Columns) -> NDArray[Any]:
-        return known[np.minimum(number(columns, runs), len(known) - 1)]
+        return known[np.minimum(number(parameters, runs), len(known) - 1)]
 
     return {name: refine(sweep, classes) for name, sweep in sweeps.items()}

@@ -6,9 +6,11 @@ import time
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from pydantic import ValidationError
 
-from analysis.settings import Settings
-from study.design.runs import Columns, Numbers, labels, rows, streams
+from sims.model import ModelError
+from study.design.catalogue import Code
+from study.design.runs import Columns, Numbers, describe, labels, rows, streams
 from study.execution.compiling import warm_up
 from study.execution.making import Pipeline, Run, Stopwatch
 from study.notices import disk_size
@@ -39,12 +41,16 @@ class Trial:
 
 @dataclass(frozen=True)
 class Estimate:
-    """For all the runs, summed over the workers; a lower bound if the pilot was `cut_short`."""
+    """For all the runs, summed over the workers; a lower bound if the pilot was `cut_short`.
+
+    `failure` says which run stopped the pilot by a fault of its model, if one did.
+    """
 
     seconds: float
     bytes: int
     trials: int
     cut_short: bool
+    failure: str
 
 
 @dataclass
@@ -53,6 +59,7 @@ class _Group:
 
     numbers: Numbers
     trials: list[Trial] = field(default_factory=list)
+    failure: str = ""
 
 
 class _Scale(Folder):
@@ -66,12 +73,14 @@ class _Scale(Folder):
         self.weight += len(data) + -len(data) % _BLOCK
 
 
-def estimate(header: Header, runs: Columns, numbers: Numbers, workers: int = 1) -> Estimate:
+def estimate(
+    header: Header, runs: Columns, numbers: Numbers, workers: int = 1, code: Code | None = None
+) -> Estimate:
     """The cost of making the numbered runs. Those whose lattice is stored are only measured."""
     groups = _groups(runs, numbers)
     warm_up()
     # A compiled run cannot be interrupted, so one that takes minutes is left behind on its thread.
-    pilot = threading.Thread(target=_try_in_turn, args=(header, runs, groups), daemon=True)
+    pilot = threading.Thread(target=_try_in_turn, args=(header, runs, groups, code), daemon=True)
     pilot.start()
     pilot.join(_LONGEST_SECONDS)
     seconds = size = 0.0
@@ -86,14 +95,17 @@ def estimate(header: Header, runs: Columns, numbers: Numbers, workers: int = 1) 
         size += len(new) * (np.mean([trial.bytes for trial in trials]) + _TABLE_BYTES_PER_RUN)
     tried = sum(len(group.trials) for group in groups)
     cut_short = pilot.is_alive() or not all(group.trials for group in groups)
-    return Estimate(float(seconds), int(size), tried, cut_short)
+    return Estimate(
+        float(seconds), int(size), tried, cut_short, max(group.failure for group in groups)
+    )
 
 
 def _groups(runs: Columns, numbers: Numbers) -> list[_Group]:
     """Each is shuffled, but keeps to one stream for as long as it can, as a worker does."""
     numbers = np.random.default_rng(0).permutation(numbers)
     numbers = numbers[np.argsort(streams(runs, numbers), kind="stable")]
-    kind = labels([runs["stop_radius"][numbers], runs["C"][numbers] > 0, runs["foci"][numbers]])
+    marks = (runs["model"], runs["stop_radius"], runs["C"] > 0, runs["foci"])
+    kind = labels([each[numbers] for each in marks])
     # Sampled stop radii would make a group of each run.
     groups = [_Group(numbers[kind % 8 == k]) for k in np.unique(kind % 8)]
     return sorted(groups, key=lambda group: -len(group.numbers))
@@ -101,22 +113,27 @@ def _groups(runs: Columns, numbers: Numbers) -> list[_Group]:
 
 def _setups(runs: Columns, numbers: Numbers) -> int:
     stream = streams(runs, numbers)
-    shared = labels([stream, *(runs[name][numbers] for name in ("Dv", "delta", "dt"))])
+    shared = labels([stream, *(runs[name][numbers] for name in ("Dv", "delta", "dt", "dx"))])
     return int(shared.max(initial=-1)) + 1
 
 
-def _try_in_turn(header: Header, runs: Columns, groups: list[_Group]) -> None:
+def _try_in_turn(header: Header, runs: Columns, groups: list[_Group], code: Code | None) -> None:
     """Tries a run of each group, and then more in proportion to the groups' sizes."""
     scale = _Scale()
     arrays = Arrays(scale, replace(header, runs=1).arrays())
-    pipeline = Pipeline.of(arrays, header.geometry, Settings(**header.analysis))
+    pipeline = Pipeline.of(arrays, header, code)
+    parameters = {name: runs[name] for name in header.parameters}
     deadline = time.monotonic() + _SECONDS
     while left := [g for g in groups if len(g.trials) < min(len(g.numbers), _RUNS_PER_GROUP)]:
         group = min(left, key=lambda each: len(each.trials) / len(each.numbers))
         if group.trials and time.monotonic() > deadline:
             return
-        order = Run(0, *rows(runs, group.numbers[[len(group.trials)]]))
-        group.trials.append(_trial(pipeline, scale, order))
+        order = Run(0, *rows(parameters, group.numbers[[len(group.trials)]]))
+        try:
+            group.trials.append(_trial(pipeline, scale, order))
+        except (ModelError, ValidationError) as error:
+            group.failure = f"{describe(order.parameters)}: {error}"
+            return
 
 
 def _trial(pipeline: Pipeline, scale: _Scale, order: Run) -> Trial:
@@ -130,14 +147,15 @@ def _trial(pipeline: Pipeline, scale: _Scale, order: Run) -> Trial:
     return Trial(second.seconds.total(), setup, second.seconds["measurement"], size)
 
 
-def disk_warning(writer: Writer, numbers: Numbers) -> str | None:
+def disk_warning(writer: Writer, numbers: Numbers, code: Code | None = None) -> str | None:
     """A warning if the runs may not fit. The pilot is flown only if a rough bound leaves doubt."""
     location, geometry = writer.location, writer.header.geometry
     raw = geometry.frame_bytes + 4 * geometry.size**2
     generous = len(numbers) * (raw // _GENEROUS_COMPRESSION + 4 * _BLOCK)
     if not isinstance(location, Folder) or generous < location.free_bytes():
         return None
-    needed, free = estimate(writer.header, writer.columns, numbers).bytes, location.free_bytes()
+    needed = estimate(writer.header, writer.columns, numbers, code=code).bytes
+    free = location.free_bytes()
     if needed * 1.25 < free:
         return None
     return (

@@ -1,18 +1,18 @@
 """What `run` would do, worked out without writing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from study.design.runs import Columns, Numbers, no_runs, with_new
-from study.execution.pending import missing, refined, wanted_header
+from study.execution.pending import edited_models, missing, refined, wanted_header
 from study.spec.loading import Contents
 from study.store import schema
 from study.store.header import Header, measure_alike, read_header
 from study.store.location import Location
 from study.store.snapshot import read_snapshot
-from study.store.writer import not_made, refuse_conflict
+from study.store.writer import not_made, refuse_conflict, with_fields
 
 
 @dataclass(frozen=True)
@@ -41,9 +41,13 @@ class Plan:
 
 def make_plan(spec: Contents, only: str | None, location: Location) -> Plan:
     """Raises what `run` would for a store that does not suit the spec."""
-    header, before = wanted_header(spec), _stored_columns(location, wanted_header(spec))
-    runs, numbers, notices = before, {}, []
-    for name, (sweep, curves) in refined(spec.chosen(only), before).items():
+    header = wanted_header(spec)
+    stored, before = _stored(location, header)
+    notices, numbers = edited_models(stored, header), {}
+    header = replace(header, models=stored.models | header.models)
+    before = with_fields(before, header)
+    runs = {name: before[name] for name in header.parameters}
+    for name, (sweep, curves) in refined(spec.chosen(only), runs, before).items():
         runs, held = with_new(runs, sweep.runs())
         numbers[name] = np.unique(held)
         if sweep.refinement:
@@ -71,11 +75,11 @@ def make_plan(spec: Contents, only: str | None, location: Location) -> Plan:
     )
 
 
-def _stored_columns(location: Location, wanted: Header) -> Columns:
+def _stored(location: Location, wanted: Header) -> tuple[Header, Columns]:
     if read_header(location) is None:
-        return no_runs() | not_made(wanted, 0)
+        return wanted, no_runs() | not_made(wanted, 0)
     stored = read_snapshot(location)
     refuse_conflict(location, stored.header, wanted)
     if not measure_alike(stored.header.analysis, wanted.analysis):
         stored.columns["done"][:] = 0
-    return stored.columns
+    return stored.header, stored.columns

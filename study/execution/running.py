@@ -12,12 +12,13 @@ from distributed import Client
 from distributed.deploy.cluster import Cluster
 
 from study.clusters.choice import Connect, connection
+from study.design.models import name_of
 from study.design.runs import Numbers, describe, rows
 from study.design.sweep import Sweep
 from study.execution.admission import Requirements
 from study.execution.committing import Summary, make_runs
 from study.execution.dispatch import Dispatcher
-from study.execution.pending import missing, refined, wanted_header
+from study.execution.pending import edited_models, missing, refined, wanted_header
 from study.execution.pilot import disk_warning
 from study.execution.progress import Progress
 from study.notices import duration, plural
@@ -104,20 +105,22 @@ def run_study(
         if done and not measure_alike(writer.header.analysis, header.analysis):
             dispatcher = start(done)
             dispatcher.await_worker(done)
+        for text in edited_models(writer.header, header):
+            progress.notice(text)
         writer.adopt(header)
         if others := [name for name in writer.header.sweeps if name not in spec.sweeps]:
             progress.notice(f"{location} also keeps the earlier sweeps: {', '.join(others)}.")
         while True:
-            sweeps = refined(chosen, writer.columns)
+            sweeps = refined(chosen, writer.parameters, writer.columns)
             wanted = writer.register({name: sweep for name, (sweep, _) in sweeps.items()})
             numbers = np.setdiff1d(missing(writer.columns, wanted), list(summary.failures))
             if not len(numbers):
                 break
             progress.notice(_announcement(writer, numbers))
-            if not summary.simulated and (warning := disk_warning(writer, numbers)):
+            if not summary.simulated and (warning := disk_warning(writer, numbers, spec.code)):
                 progress.notice(warning)
             dispatcher = dispatcher or start(len(numbers))
-            make_runs(dispatcher, writer, numbers, progress, summary, imports)
+            make_runs(dispatcher, writer, numbers, progress, summary, imports, spec.code)
     for name, (sweep, curves) in sweeps.items():
         for curve in curves:
             progress.notice(f"{name}: {_verdict(sweep, curve)}")
@@ -136,9 +139,8 @@ def _announcement(writer: Writer, numbers: Numbers) -> str:
 def _verdict(sweep: Sweep, curve: Any) -> str:
     """One curve of a refinement in words."""
     assert sweep.refinement is not None
-    where = "".join(
-        f"{dim}={sweep.axes[dim][k] if dim in sweep.axes else k}, " for dim, k in curve.at.items()
-    )
+    at = {dim: sweep.axes[dim][k] if dim in sweep.axes else k for dim, k in curve.at.items()}
+    where = "".join(f"{dim}={name_of(v) if dim == 'model' else v}, " for dim, v in at.items())
     found = "".join(
         f" {sweep.refinement.axis} = {each.estimate:.4g} ({each.low:.4g} to {each.high:.4g})."
         for each in curve.boundaries
@@ -155,7 +157,10 @@ def _closing_words(writer: Writer, summary: Summary, wanted: int, seconds: float
     lines = [f"Simulated {plural(summary.simulated, 'run')}{measured} in {duration(seconds)}."]
     if summary.failures:
         lines.append(f"{plural(len(summary.failures), 'run')} failed. The next run tries again:")
-        shown = list(summary.failures)[:_FAILURES_SHOWN]
-        for run, row in zip(shown, rows(writer.columns, shown), strict=True):
-            lines.append(f"  {describe(row)}: {summary.failures[run]}")
+        alike: dict[str, list[int]] = {}
+        for run, reason in sorted(summary.failures.items()):
+            alike.setdefault(reason.partition(" for a cell with ")[0], []).append(run)
+        for first, *others in list(alike.values())[:_FAILURES_SHOWN]:
+            (row,), more = rows(writer.parameters, [first]), f" and {len(others):,} more"
+            lines.append(f"  {describe(row)}{more if others else ''}: {summary.failures[first]}")
     return "\n".join(lines)

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from study.design.runs import Numbers, describe, rows
+from study.design.models import labels_of
+from study.design.runs import Numbers, describe
 from study.errors import DamageError
 from study.store import lock
 from study.store.files import Draft, Location
@@ -34,6 +35,7 @@ def condition(location: Location, findings: Findings | None) -> dict[str, Any]:
         **_counts(stored, wanted),
         "withdrawn": stored.header.runs - len(wanted),
         "sweeps": {name: _counts(stored, numbers) for name, numbers in sweeps.items()},
+        "models": _models(stored, wanted),
         "failures": _named(stored, failures, "reason"),
         "writer": next((lock.describe(h) for h in holders if lock.is_alive(h) is not False), None),
     } | (
@@ -45,6 +47,16 @@ def condition(location: Location, findings: Findings | None) -> dict[str, Any]:
         if findings
         else {}
     )
+
+
+def _models(stored: Snapshot, wanted: Numbers) -> dict[str, dict[str, Any]]:
+    """The key and the counts of each model that has runs, by the name that Datasets give it."""
+    keys = stored.columns["model"][wanted]
+    return {
+        label: {"model_id": key, **_counts(stored, wanted[keys == key])}
+        for key, label in labels_of(stored.header.models).items()
+        if key in keys
+    }
 
 
 def _failed(stored: Snapshot, numbers: Numbers) -> Numbers:
@@ -61,5 +73,5 @@ def _named(stored: Snapshot, by_run: dict[int, Any], key: str) -> list[dict[str,
     runs = sorted(by_run)
     return [
         {"run": run, "parameters": describe(row), key: by_run[run]}
-        for run, row in zip(runs, rows(stored.columns, runs), strict=True)
+        for run, row in zip(runs, stored.rows(runs), strict=True)
     ]

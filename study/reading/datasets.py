@@ -1,6 +1,7 @@
 """A snapshot of a store as xarray Datasets: along `run`, or as a sweep's grid."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,24 +11,20 @@ from numpy.typing import NDArray
 from analysis.ensemble.parameters import is_marked
 from analysis.ensemble.runs import MEASURED_WITH
 from analysis.variables import Variable
+from study.design.catalogue import Code
 from study.design.runs import Numbers
-from study.design.sweep import Sweep
 from study.errors import DamageError
+from study.reading.coordinates import along_runs, over_grid
 from study.reading.lazy import lazy_array
 from study.store import schema
 from study.store.header import measure_alike
 from study.store.origin import Origin
 from study.store.snapshot import Snapshot
 
-_LABELS = {
-    "case": "Case",
-    "block": "Sample A, sample B, or A with the named parameter from B",
-    "point": "Point of the sample",
-}
 _SETTINGS = {"long_name": "The [analysis] settings that are not the defaults"}
 
 
-def run_list(stored: Snapshot) -> xr.Dataset:
+def run_list(stored: Snapshot, code: Code | None = None) -> xr.Dataset:
     """Every run ever requested. What the sweeps agree on about an axis holds for the list too."""
     sweeps = []
     for name in stored.header.sweeps:
@@ -35,11 +32,8 @@ def run_list(stored: Snapshot) -> xr.Dataset:
             sweeps.append(stored.sweep(name))
         except DamageError as error:
             warnings.warn(f"{error}. Until then its axes count as linear", stacklevel=3)
-    coordinates = {
-        variable.name: ("run", stored.columns[variable.name], _attributes(variable, sweeps))
-        for variable in schema.PARAMETERS
-    }
-    found = _dataset(stored, ("run",), np.arange(stored.header.runs), coordinates)
+    numbers, coordinates = np.arange(stored.header.runs), along_runs(stored, sweeps)
+    found = _dataset(Origin.of(stored, code), stored, ("run",), numbers, coordinates)
     designs = {sweep.design for sweep in sweeps}
     return found.assign_attrs(design=designs.pop()) if len(designs) == 1 else found
 
@@ -59,49 +53,28 @@ def provenance(stored: Snapshot) -> dict[str, xr.Variable]:
     }
 
 
-def _attributes(parameter: Variable, sweeps: list[Sweep]) -> dict[str, Any]:
-    """With how the parameter's values were spaced, in each of the sweeps that varies it."""
-    name = parameter.name
-    found: dict[str, Any] = schema.attributes(parameter)
-    varying = [sweep for sweep in sweeps if sweep.varies(name)]
-    if varying and all(name in sweep.log for sweep in varying):
-        found["scale"] = "log"
-    if varying and all(sweep.samples(name) for sweep in varying):
-        found["sampled"] = 1
-    return found
-
-
-def grid(stored: Snapshot, name: str) -> xr.Dataset:
+def grid(stored: Snapshot, name: str, code: Code | None = None) -> xr.Dataset:
     """One sweep's runs, with a dimension per axis."""
-    sweep = stored.sweep(name)
+    sweep, origin = stored.sweep(name), Origin.of(stored, code)
     numbers = np.full(tuple(sweep.sizes.values()), -1)
-    numbers.reshape(-1)[slice(None) if sweep.picked is None else sweep.picked] = stored.numbers(
-        sweep
-    )
-    found = _dataset(stored, tuple(sweep.sizes), numbers, _coordinates(sweep))
+    held = slice(None) if sweep.picked is None else sweep.picked
+    numbers.reshape(-1)[held] = stored.numbers(sweep)
+    coordinates = over_grid(sweep, stored.header.models)
+    found = _dataset(origin, stored, tuple(sweep.sizes), numbers, coordinates)
     return found.assign_attrs(sweep=name, design=sweep.design)
 
 
-def _coordinates(sweep: Sweep) -> dict[str, Any]:
-    attributes = {name: {"long_name": meaning} for name, meaning in _LABELS.items()}
-    attributes |= {variable.name: _attributes(variable, [sweep]) for variable in schema.PARAMETERS}
-    values = sweep.coordinates()
-    coordinates: dict[str, Any] = {}
-    if sweep.cases:
-        coordinates["case"] = ("case", np.arange(sweep.sizes["case"]), attributes["case"])
-    for name in dict.fromkeys([*sweep.axes, *filter(values.__contains__, attributes)]):
-        own = "case" if name in sweep.cases else name
-        lengths = zip(sweep.sizes, values[name].shape, strict=True)
-        dims = [dim for dim, length in lengths if length > 1 or dim == own]
-        shaped = values[name].reshape([sweep.sizes[dim] for dim in dims])
-        coordinates[name] = (dims, shaped, attributes[name])
-    return coordinates
-
-
 def _dataset(
-    stored: Snapshot, dims: tuple[str, ...], numbers: Numbers, coordinates: dict[str, Any]
+    origin: Origin,
+    stored: Snapshot,
+    dims: tuple[str, ...],
+    numbers: Numbers,
+    coordinates: dict[str, Any],
 ) -> xr.Dataset:
-    header, origin = stored.header, Origin.of(stored)
+    header = stored.header
+    # Positions are in mm wherever these runs have one dx, though the store may have several.
+    dx = np.unique(coordinates["dx"][1])
+    geometry = replace(header.geometry, dx=float(dx[0]) if len(dx) == 1 else None)
     done = (numbers >= 0) & stored.done[numbers]
     finished = np.where(done, numbers, -1)
     failure = np.array(stored.columns["failure"][numbers], object)
@@ -111,20 +84,20 @@ def _dataset(
     tips = stored.columns.get("free_tips", np.zeros(header.runs, int))[finished[finished >= 0]]
     sizes = header.sizes | {"free_tip": int(tips.max(initial=1))}
     variables = {}
-    for variable in filter(header.geometry.holds, schema.PER_RUN):
+    for variable in header.variables:
         if variable.name in special:
             values = special[variable.name]
-        elif variable in (*schema.IMAGES, *schema.RAGGED):
+        elif variable in (*schema.LATTICES, *schema.RAGGED):
             values = lazy_array(stored, origin, variable, finished, sizes)
         elif variable in (*schema.OUTCOMES, *schema.MEASURED):
             values = _decoded(variable, stored.columns[variable.name], finished)
         else:
             continue
         variables[variable.name] = ((*dims, *variable.dims), values, schema.attributes(variable))
-    positions = header.coordinates()
+    positions = header.coordinates() | geometry.positions()
     coordinates |= {"run": (dims, numbers, schema.attributes(schema.RUN))} | {
         each.name: (each.name, positions[each.name][: sizes[each.name]], schema.attributes(each))
-        for each in (*schema.POSITIONS, *schema.INDICES)
+        for each in (*geometry.axes(), *schema.INDICES)
         if each.name in positions
     }
     coordinates[MEASURED_WITH] = ((), np.array(_measured_with(header.analysis), object), _SETTINGS)

@@ -9,16 +9,13 @@ import xarray as xr
 from analysis.ensemble.selections import check_runs, run_numbers
 from analysis.errors import InputError
 from sims import Lesion
+from study.design.models import name_of
 from study.design.runs import (
-    DTYPES,
-    FIELDS,
     Columns,
     Numbers,
-    as_array,
     canonical,
     describe,
     rows,
-    to_parameters,
 )
 from study.errors import StudyError
 from study.store import schema
@@ -51,7 +48,7 @@ class StoredRuns:
 
     def lesions(self) -> "Lesions":
         """A reader of these runs' lesions."""
-        columns = {name: self.stored.columns[name][self.runs] for name in FIELDS}
+        columns = {name: each[self.runs] for name, each in self.stored.parameters.items()}
         return Lesions(self.origin, self.runs, columns, self.stored.columns["steps"][self.runs])
 
     def lattice(self, ds: xr.Dataset | None = None) -> dict[str, xr.Variable] | None:
@@ -77,9 +74,7 @@ class Lesions:
 
     def __call__(self, run: int) -> Lesion:
         at = int(np.searchsorted(self.runs, run))
-        parameters = to_parameters(rows(self.parameters, [at])[0])
-        infected_at = self.origin.read("infected_at", run)
-        return Lesion.from_history(parameters, infected_at, int(self.steps[at]))
+        return self.origin.lesion(run, rows(self.parameters, [at])[0], int(self.steps[at]))
 
 
 def stored_runs(ds: xr.Dataset) -> StoredRuns:
@@ -110,7 +105,8 @@ def stored_runs(ds: xr.Dataset) -> StoredRuns:
     found = xr.DataArray(values, numbers.coords, numbers.dims)
     if "done" not in ds.variables:
         found = found.where(~_masked(ds, found.variable, stored), -1)
-    return StoredRuns(found, stored, Origin.of(stored))
+    code = source.code if isinstance(source, Origin) else None
+    return StoredRuns(found, stored, Origin.of(stored, code))
 
 
 def _masked(ds: xr.Dataset, numbers: xr.Variable, stored: Snapshot) -> xr.Variable:
@@ -149,19 +145,26 @@ def _check(ds: xr.Dataset, numbers: xr.Variable, stored: Snapshot) -> None:
     runs: Numbers = numbers.values[held]
     if (runs >= stored.header.runs).any():
         raise _foreign(stored, f"it has no run {runs.max()}")
-    theirs = {name: stored.columns[name][runs] for name in FIELDS}
+    theirs = {name: column[runs] for name, column in stored.parameters.items()}
     ours = dict(theirs)
-    for name in FIELDS:
-        if name in ds.variables and set(ds[name].dims) <= set(numbers.dims):
-            values = ds.variables[name].set_dims(numbers.sizes).values[held]
+    for name in theirs:
+        # A store's column holds a model's key, which a Dataset shows as `model_id`.
+        shown = "model_id" if name == "model" and "model_id" in ds.variables else name
+        if shown in ds.variables and set(ds[shown].dims) <= set(numbers.dims):
+            values = ds.variables[shown].set_dims(numbers.sizes).values[held]
             try:
-                ours[name] = as_array(values, DTYPES[name])
+                ours[name] = np.asarray(values, theirs[name].dtype)
             except (TypeError, ValueError):
                 raise _foreign(stored, f"the Dataset's {name} is not as stored") from None
-    for name, values in canonical(ours).items():
-        if len(wrong := np.flatnonzero(values != theirs[name])):
+    for key in stored.header.models:
+        ours["model"] = np.where(
+            (ours["model"] == name_of(key)) & (theirs["model"] == key), key, ours["model"]
+        )
+    for name, values in canonical(ours, stored.header.models).items():
+        is_missing = (values != values) & (theirs[name] != theirs[name])
+        if len(wrong := np.flatnonzero((values != theirs[name]) & ~is_missing)):
             run, value = runs[wrong[0]], values[wrong[0]]
-            row = describe(rows(stored.columns, [run])[0])
+            row = describe(stored.rows([run])[0])
             raise _foreign(stored, f"its run {run} is {row}, and the Dataset's has {name}={value}")
 
 

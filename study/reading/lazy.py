@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.variables import Variable
+from study.design.models import heals
 from study.design.runs import Numbers
 from study.store import schema
 from study.store.origin import Origin
@@ -24,6 +25,9 @@ def lazy_array(
 
     `sizes` has the lengths of the variable's own dimensions.
     """
+    if variable is schema.HEALED_AT:
+        can_heal = np.isin(stored.columns["model"], heals(stored.header.models))
+        numbers = np.where(can_heal[numbers], numbers, -1)
     source = _ByRun(origin, variable, numbers, sizes, _lengths(stored, variable, numbers))
     within_a_run = source.shape[numbers.ndim :]
     room, chunks = _CHUNK_VALUES // math.prod(within_a_run), list(within_a_run)

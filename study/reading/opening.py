@@ -7,10 +7,12 @@ import xarray as xr
 
 from analysis.errors import InputError, unknown
 from analysis.source import Source
+from study.design.catalogue import Code
 from study.errors import StudyError
 from study.reading import datasets
 from study.reading.datasets import grid, run_list
 from study.reading.embeddings import open_maps
+from study.reading.models import ModelSource, code_of
 from study.reading.trajectories import trajectory
 from study.store.embeddings import latest_maps
 from study.store.files import digest_of
@@ -18,7 +20,9 @@ from study.store.location import StorePath, locate
 from study.store.snapshot import Snapshot, open_arrays, read_snapshot
 
 
-def open_study(store: StorePath, sweep: str | None = None) -> xr.Dataset:
+def open_study(
+    store: StorePath, sweep: str | None = None, *, model: ModelSource = None
+) -> xr.Dataset:
     """One sweep as a grid, as it was last run.
 
     An axis is a sorted dimension, a fixed value is a scalar coordinate, and cases lie along `case`.
@@ -27,6 +31,8 @@ def open_study(store: StorePath, sweep: str | None = None) -> xr.Dataset:
     Args:
         store: The study's path or fsspec URL.
         sweep: The sweep's name, where the study has several.
+        model: The file or class of your own model, or a list of them. Only the exact v of
+            `trajectory` and `map_runs` needs it, since code in a store is never run.
     """
     stored = read_snapshot(locate(store))
     names = sweep_names(stored, sweep)
@@ -35,18 +41,22 @@ def open_study(store: StorePath, sweep: str | None = None) -> xr.Dataset:
             f"{stored.arrays.location}: has several sweeps; choose one with sweep=. "
             f"They are: {', '.join(names)}"
         )
-    return grid(stored, names[0])
+    return grid(stored, names[0], code_of(model, stored.header.models, locate(store)))
 
 
-def open_runs(store: StorePath, *, provenance: bool = False) -> xr.Dataset:
+def open_runs(
+    store: StorePath, *, provenance: bool = False, model: ModelSource = None
+) -> xr.Dataset:
     """Every run of the study along one `run` dimension, with its parameters as coordinates.
 
     Args:
         store: The study's path or fsspec URL.
         provenance: Add `made_at` and `made_by`: when, and by which version, each run was simulated.
+        model: As `open_study` takes it.
     """
     stored = read_snapshot(locate(store))
-    return run_list(stored).assign(datasets.provenance(stored) if provenance else {})
+    code = code_of(model, stored.header.models, locate(store))
+    return run_list(stored, code).assign(datasets.provenance(stored) if provenance else {})
 
 
 def run_table(ds: xr.Dataset) -> pd.DataFrame:
@@ -64,17 +74,24 @@ def run_table(ds: xr.Dataset) -> pd.DataFrame:
         raise StudyError(str(error)) from None
 
 
-def explore(store: StorePath) -> Any:
-    """The explorer as a Panel object, which shows itself in a notebook."""
+def explore(store: StorePath, *, model: ModelSource = None) -> Any:
+    """The explorer as a Panel object, which shows itself in a notebook.
+
+    Args:
+        store: The study's path or fsspec URL.
+        model: As `open_study` takes it.
+    """
     from analysis.explorer.app import build
 
-    return build(source(store))
+    return build(source(store, model))
 
 
-def open_sweeps(store: StorePath, sweep: str | None = None) -> dict[str, xr.Dataset]:
+def open_sweeps(
+    store: StorePath, sweep: str | None = None, code: Code | None = None
+) -> dict[str, xr.Dataset]:
     """The named sweep's grid, or every sweep's, by name."""
     stored = read_snapshot(locate(store))
-    return {name: grid(stored, name) for name in sweep_names(stored, sweep)}
+    return {name: grid(stored, name, code) for name in sweep_names(stored, sweep)}
 
 
 def sweep_names(stored: Snapshot, sweep: str | None) -> list[str]:
@@ -85,10 +102,10 @@ def sweep_names(stored: Snapshot, sweep: str | None) -> list[str]:
     return names if sweep is None else [sweep]
 
 
-def source(store: StorePath) -> Source:
+def source(store: StorePath, model: ModelSource = None) -> Source:
     """The study as the report and the explorer take it."""
     location = locate(store)
-    open_arrays(location)
+    code = code_of(model, open_arrays(location)[0].models, location)
 
     def progress() -> object:
         header, arrays = open_arrays(location)
@@ -97,5 +114,9 @@ def source(store: StorePath) -> Source:
         return header.attributes(), states, latest_maps(location)
 
     return Source(
-        str(location), lambda: open_sweeps(store), trajectory, progress, lambda: open_maps(location)
+        str(location),
+        lambda: open_sweeps(store, code=code),
+        trajectory,
+        progress,
+        lambda: open_maps(location),
     )

@@ -19,9 +19,10 @@ from numpy.typing import NDArray
 
 from sims import Lesion, Parameters
 from sims.parameters import TREATMENT, is_treated
-from study.design.runs import DEFAULTS, FIELDS, Numbers, describe, to_parameters
+from study.design.runs import DEFAULTS, Numbers, describe
 from study.errors import StudyError
 from study.reading.derived import stored_runs
+from study.reading.models import catalogue_of, row_of
 from study.store import schema
 
 Steps = int | slice | Iterable[int] | None
@@ -105,10 +106,13 @@ def _from_its_arrays(run: xr.Dataset, *, squeeze: bool) -> _Runs | None:
         return None
     if run.attrs.get("format_version") == 1:
         run = run.assign_coords({name: DEFAULTS[name] for name in TREATMENT if name not in run})
-    if not {"done", "steps", "infected_at", *FIELDS} <= set(run.variables) or run["done"].size != 1:
+    needed = {"done", "steps", "infected_at", *Parameters.model_fields}
+    if not needed <= set(run.variables) or run["done"].size != 1:
         return None
     one = run.squeeze(run["done"].dims)
-    row = {name: one[name].values.item() for name in FIELDS}
+    models, row = catalogue_of(one), row_of(one)
+    if (heals := models.heals(row["model"])) and "healed_at" not in one:
+        return None
     if one["done"].values.item() != 1 or one["steps"].isnull():
         if not squeeze:
             return None
@@ -116,13 +120,14 @@ def _from_its_arrays(run: xr.Dataset, *, squeeze: bool) -> _Runs | None:
             f"the run {describe(row)} is not done, or `where` has masked it. `keratitis status` "
             "says why a run is not done, and `keratitis run` makes it"
         )
-    parameters, steps = to_parameters(row).canonical(), int(one["steps"].values.item())
+    parameters, steps = models.parameters(row).canonical(), int(one["steps"].values.item())
     in_order = all((np.diff(one[axis]) > 0).all() for axis in "yx" if axis in one.dims)
     if one["infected_at"].shape != (parameters.size,) * 2 or not in_order:
         raise _cut()
     cells = one["cells"].values.item() if "cells" in one else None
     infected_at = one["infected_at"].transpose("y", "x").data
-    lesion = delayed(_only_lesion)(parameters, infected_at, steps, cells)
+    healed_at = one["healed_at"].transpose("y", "x").data if heals else None
+    lesion = delayed(_only_lesion)(parameters, infected_at, steps, cells, healed_at)
     numbers = xr.zeros_like((one if squeeze else run)["done"], int).compute()
     lattice = {dim: one[dim].variable for dim in "yx"}
     return _Runs(numbers, lesion, lambda name: xr.Variable((), row[name]), steps, lattice)
@@ -133,17 +138,18 @@ def _cut() -> StudyError:
 
 
 def _only_lesion(
-    p: Parameters, infected_at: NDArray[Any], steps: int, cells: float | None
+    p: Parameters, infected_at: NDArray[Any], steps: int, cells: float | None, healed_at: Any
 ) -> Callable[[int], Lesion]:
     """v follows from the whole history, so one that was edited would give a wrong v."""
     times = np.nan_to_num(infected_at, nan=-1)
     whole = times.astype(np.int32)
     foci = tuple(map(tuple, np.argwhere(whole == 0).tolist()))
-    if foci != p.foci or (whole != times).any() or cells not in (None, np.sum(whole >= 0)):
+    left = np.sum(whole >= 0) - (0 if healed_at is None else np.sum(healed_at >= 0))
+    if foci != p.foci or (whole != times).any() or cells not in (None, left):
         raise StudyError(
             "trajectory needs infected_at as it was stored; mask, fill or move its result instead"
         )
-    return [Lesion.from_history(p, whole, steps)].__getitem__
+    return [Lesion.from_history(p, whole, steps, healed_at)].__getitem__
 
 
 def _steps(steps: Steps, last: int) -> Numbers:

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from study.design.runs import DTYPES, MOST_RUNS, WHOLE
+from study.design.runs import MOST_RUNS
 from study.spec.place import Place
-from study.spec.values import is_list, number, parameter, whole
+from study.spec.values import Declaration, is_list, number, whole
 
 _RANGE_KEYS = ("start", "stop", "step", "num", "scale", "count")
-_ONE_PER = {"size": "study", "dx": "study", "foci": "sweep"}
+_ONE_PER = {"size": "study", "foci": "sweep"}
 
 
 @dataclass(frozen=True)
@@ -46,20 +46,21 @@ def refuse_too_many(count: int, place: Place) -> None:
         )
 
 
-def axis(name: str, raw: Any, place: Place) -> Axis:
+def axis(declared: Declaration, raw: Any, place: Place) -> Axis:
     """The values that a list or a range stands for."""
+    name = declared.name
     refuse_if_fixed(name, place)
     if isinstance(raw, range) and raw:
         raw = {"start": raw[0], "stop": raw[-1], "step": raw.step}
     if isinstance(raw, Mapping):
-        found = _range(name, place.table(raw, _RANGE_KEYS), place)
+        found = _range(declared, place.table(raw, _RANGE_KEYS), place)
         refuse_too_many(found.count, place)
         return found
     if not len(raw):
         raise place.error(f"the list is empty; give {name} at least one value")
     refuse_too_many(len(raw), place)
     items = np.asarray(raw) if hasattr(raw, "__array__") else raw
-    values = [parameter(name, value, place) for value in items]
+    values = [declared.read(value, place) for value in items]
     return Axis(len(values), lambda: values)
 
 
@@ -71,8 +72,9 @@ def is_log(table: Mapping[str, Any], low: float, place: Place) -> bool:
     return log
 
 
-def _range(name: str, table: dict[str, Any], place: Place) -> Axis:
-    if DTYPES[name] == "str":
+def _range(declared: Declaration, table: dict[str, Any], place: Place) -> Axis:
+    name, is_whole = declared.name, declared.is_whole
+    if declared.is_text:
         raise place.error(f"{name} takes a list of values, not a range")
     if "count" in table:
         if name != "seed" or not set(table) <= {"start", "count"}:
@@ -81,7 +83,7 @@ def _range(name: str, table: dict[str, Any], place: Place) -> Axis:
         table = {"start": first, "stop": first + whole(table["count"], place / "count", 1) - 1}
     place.require(table, "start", "stop")
     start, stop = (
-        parameter(name, number(table[key], place / key), place / key) for key in ("start", "stop")
+        declared.read(number(table[key], place / key), place / key) for key in ("start", "stop")
     )
     log = is_log(table, min(start, stop), place)
     if "num" in table:
@@ -89,22 +91,22 @@ def _range(name: str, table: dict[str, Any], place: Place) -> Axis:
             raise place.error("give step or num, not both")
         count = whole(table["num"], place / "num", 1 if start == stop else 2)
         if log:
-            return Axis(count, lambda: _logarithmic(name, start, stop, count), log=True)
+            return Axis(count, lambda: _logarithmic(is_whole, start, stop, count), log=True)
         step = (_exact(stop) - _exact(start)) / max(count - 1, 1)
     elif log:
         raise place.error('scale = "log" needs num, the number of values, in place of step')
     else:
-        step = _step(name, table, stop - start, place)
+        step = _step(is_whole, table, stop - start, place)
         count = (_exact(stop) - _exact(start)) // step + 1
-    if name in WHOLE and step.denominator != 1:
+    if is_whole and step.denominator != 1:
         raise place.error(
             f"a step of {float(step):g} gives fractions, and {name} is a whole number"
         )
-    return Axis(count, lambda: _linear(name, _exact(start), step, count))
+    return Axis(count, lambda: _linear(is_whole, _exact(start), step, count))
 
 
-def _step(name: str, table: dict[str, Any], span: float, place: Place) -> Fraction:
-    if "step" not in table and name not in WHOLE:
+def _step(is_whole: bool, table: dict[str, Any], span: float, place: Place) -> Fraction:
+    if "step" not in table and not is_whole:
         raise place.error("give step, or num for the number of values")
     step = _exact(number(table.get("step", 1), place / "step"))
     if step == 0:
@@ -122,16 +124,16 @@ def _exact(value: float) -> Fraction:
     return Fraction(repr(value))
 
 
-def _linear(name: str, start: Fraction, step: Fraction, count: int) -> list[Any]:
+def _linear(is_whole: bool, start: Fraction, step: Fraction, count: int) -> list[Any]:
     unit = math.lcm(start.denominator, step.denominator)
     first, stride = int(start * unit), int(step * unit)
-    if name in WHOLE:
+    if is_whole:
         return [first + k * stride for k in range(count)]
     # Dividing integers rounds once, to the float that typing the decimal gives.
     return [(first + k * stride) / unit for k in range(count)]
 
 
-def _logarithmic(name: str, start: float, stop: float, count: int) -> list[Any]:
+def _logarithmic(is_whole: bool, start: float, stop: float, count: int) -> list[Any]:
     between = np.geomspace(start, stop, count)[1:-1].tolist()
-    rounded = [round(v) if name in WHOLE else float(f"{v:.12g}") for v in between]
+    rounded = [round(v) if is_whole else float(f"{v:.12g}") for v in between]
     return [start, *rounded, stop][:count]

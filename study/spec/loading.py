@@ -13,14 +13,19 @@ from pydantic import BaseModel, Field
 from analysis.errors import unknown
 from analysis.settings import Settings
 from study import examples
+from study.design.catalogue import Code
+from study.design.models import ModelRecord
 from study.design.rounding import warn_of_long_decimals
 from study.design.runs import FIELDS
 from study.design.sweep import Sweep
 from study.errors import StudyError
 from study.spec import syntax, values
+from study.spec.models import Loader
+from study.spec.names import DESIGNS
 from study.spec.place import Place, shown, spelled
-from study.spec.sweeps import DESIGNS, Context, draft_sweep, entries
+from study.spec.sweeps import Context, read_sweeps
 from study.spec.text import NOT_UTF_8, UNREADABLE, read_text
+from study.spec.vocabulary import entries
 from study.store.schema import Geometry
 
 MOST_BYTES = 1_000_000
@@ -49,6 +54,8 @@ class Contents:
     geometry: Geometry
     settings: Settings
     notices: list[str]
+    models: dict[str, ModelRecord]
+    code: Code | None
 
     @property
     def default_store(self) -> str:
@@ -93,6 +100,7 @@ def load_spec(source: SpecSource) -> Spec:
 
     Args:
         source: A TOML or YAML file, the name of a bundled example, or a dict of the same shape.
+            If it names a model's file or module, that is run, as by `import`.
 
     Raises:
         StudyError: With the file, the key and the cure.
@@ -105,9 +113,9 @@ def read_spec(source: SpecSource) -> Contents:
     if isinstance(source, Spec):
         return source._contents
     if isinstance(source, Mapping):
-        return _validated(source, Place("spec"), None, Context(Path()))
+        return _validated(source, Place("spec"), None, Context(Loader(Path())))
     path = _find(Path(source).expanduser())
-    context = Context(path.parent)
+    context = Context(Loader(path.parent))
     if path != Path(source).expanduser() and Path(path.name).exists():
         context.notices.append(f"This is the bundled example {source}, not {path.name} here.")
     text = read_text(path, MOST_BYTES, context.notices)
@@ -139,11 +147,12 @@ def _validated(raw: object, place: Place, text: str | None, context: Context) ->
         if design in shared:
             raise place.error(f"{design} is repeated in [parameters]; keep one")
         shared[design] = (tables[design], place / design)
-    drafts = {
-        name: draft_sweep(shared, entries(table, here), here, context)
+    own = {
+        name: (entries(table, here), here)
         for name, (table, here) in _sweep_tables(tables.get("sweeps"), place).items()
     }
-    sweeps = {name: build() for name, build in drafts.items()}
+    sweeps = read_sweeps(shared, own, place / "parameters", context)
+    loaded = context.loader.loaded
     contents = Contents(
         name=_name(tables.get("name", Path(place.file).stem if text else "study"), place / "name"),
         file=place.file,
@@ -152,12 +161,16 @@ def _validated(raw: object, place: Place, text: str | None, context: Context) ->
         geometry=_geometry(sweeps, tables.get("output"), place),
         settings=values.settings(Settings, tables.get("analysis"), place / "analysis"),
         notices=context.notices,
+        models={key: each.record for key, each in loaded.items()},
+        code=Code({key: each.model for key, each in loaded.items()}) if loaded else None,
     )
     warn_of_long_decimals(sweeps.values(), place.file)
     return contents
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, type):
+        return f"{value.__module__}:{value.__name__}"
     if hasattr(value, "tolist"):
         return value.tolist()
     return dict(value) if isinstance(value, Mapping) else str(value)
@@ -188,14 +201,13 @@ def _sweep_tables(raw: object, place: Place) -> dict[str, tuple[object, Place]]:
 
 
 def _geometry(sweeps: dict[str, Sweep], raw: object, place: Place) -> Geometry:
-    lattice = {}
-    for key in ("size", "dx"):
-        users = {sweep.fixed[key]: name for name, sweep in sweeps.items()}
-        if len(users) > 1:
-            clash = " and ".join(f"{value} in {name}" for value, name in users.items())
-            raise (place / "sweeps").error(f"{key} is {clash}; give it one value per study")
-        (lattice[key],) = users
-    geometry = Geometry(**lattice, **dict(values.settings(Output, raw, place / "output")))
+    users = {sweep.fixed["size"]: name for name, sweep in sweeps.items()}
+    if len(users) > 1:
+        clash = " and ".join(f"{value} in {name}" for value, name in users.items())
+        raise (place / "sweeps").error(f"size is {clash}; give it one value per study")
+    dx = {sweep.dx for sweep in sweeps.values()}
+    output = values.settings(Output, raw, place / "output")
+    geometry = Geometry(next(iter(users)), dx.pop() if len(dx) == 1 else None, **dict(output))
     if geometry.frame_bytes > MOST_FRAME_BYTES:
         raise (place / "output" / "frames").error(
             f"{geometry.frames} frames take {geometry.frame_bytes / 1e9:.1f} GB per run, and the "

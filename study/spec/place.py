@@ -64,10 +64,15 @@ class Place:
                 raise self.error(f"{key!r} is missing; give {', '.join(keys)}")
 
 
+def normal(raw: object) -> str:
+    """A word with underscores for spaces and hyphens, and a Greek parameter written out."""
+    word = re.sub("[- ]", "_", unicodedata.normalize("NFKC", str(raw)).strip())
+    return GREEK.get(word.casefold(), word)
+
+
 def spelled(raw: object, options: Iterable[str]) -> str | None:
     """The option that `raw` spells, whatever its case, and with Greek letters written out."""
-    word = re.sub("[- ]", "_", unicodedata.normalize("NFKC", str(raw)).strip().casefold())
-    word = GREEK.get(word, word)
+    word = normal(raw).casefold()
     return next((option for option in options if option.casefold() == word), None)
 
 

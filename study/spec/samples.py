@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from study.design.runs import DTYPES, WHOLE
 from study.spec.axes import is_log, refuse_if_fixed, refuse_too_many
 from study.spec.place import Place, spelled
-from study.spec.values import number, parameter, whole
+from study.spec.values import Declaration, Declarations, number, whole
 
 _METHODS = ("sobol", "lhs", "sensitivity")
 
@@ -22,6 +21,7 @@ class Interval:
     low: float
     high: float
     log: bool
+    is_whole: bool
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Sample:
                 "point": np.repeat(range(self.points), len(names) + 2).tolist(),
             }
         return {
-            name: _scaled(name, self.intervals[name], shares)
+            name: _scaled(self.intervals[name], shares)
             for name, shares in zip(names, unit.T, strict=True)
         } | labels
 
@@ -67,7 +67,9 @@ def is_interval(raw: object) -> bool:
     return isinstance(raw, Mapping) and any(spelled(key, ("low", "high")) for key in raw)
 
 
-def sample(raw: object, ranges: Mapping[str, tuple[Any, Place]], place: Place) -> Sample:
+def sample(
+    raw: object, ranges: Mapping[str, tuple[Any, Place]], known: Declarations, place: Place
+) -> Sample:
     """A sweep's `sample` table, over the parameters that were given an interval."""
     table = place.table(raw, ("method", "points", "seed"))
     place.require(table, "method", "points")
@@ -77,24 +79,25 @@ def sample(raw: object, ranges: Mapping[str, tuple[Any, Place]], place: Place) -
         (place / "method").choice(table["method"], _METHODS),
         whole(table["points"], place / "points", 1),
         whole(table.get("seed", 0), place / "seed", 0),
-        {name: _interval(name, *given) for name, given in ranges.items()},
+        {name: _interval(known[name], *given) for name, given in ranges.items()},
     )
     refuse_too_many(found.count, place)
     return found
 
 
-def _interval(name: str, raw: object, place: Place) -> Interval:
+def _interval(declared: Declaration, raw: object, place: Place) -> Interval:
+    name = declared.name
     refuse_if_fixed(name, place)
-    if DTYPES[name] == "str" or name == "seed":
+    if declared.is_text or name == "seed":
         raise place.error(f"{name} cannot be sampled; give it a list")
     table = place.table(raw, ("low", "high", "scale"))
     place.require(table, "low", "high")
     low, high = (
-        parameter(name, number(table[key], place / key), place / key) for key in ("low", "high")
+        declared.read(number(table[key], place / key), place / key) for key in ("low", "high")
     )
     if low >= high:
         raise place.error(f"low is {low:g} and high is {high:g}; keep low below high")
-    return Interval(low, high, is_log(table, low, place))
+    return Interval(low, high, is_log(table, low, place), declared.is_whole)
 
 
 def _saltelli_blocks(a: NDArray[Any], b: NDArray[Any]) -> NDArray[Any]:
@@ -104,11 +107,10 @@ def _saltelli_blocks(a: NDArray[Any], b: NDArray[Any]) -> NDArray[Any]:
     return np.stack(blocks, axis=1).reshape(-1, a.shape[1])
 
 
-def _scaled(name: str, interval: Interval, shares: NDArray[Any]) -> list[Any]:
-    is_whole = name in WHOLE
-    low, high = interval.low, interval.high + is_whole
+def _scaled(interval: Interval, shares: NDArray[Any]) -> list[Any]:
+    low, high = interval.low, interval.high + interval.is_whole
     values = low * (high / low) ** shares if interval.log else low + (high - low) * shares
-    if is_whole:
-        return np.minimum(values, interval.high).astype(int).tolist()  # type: ignore[no-any-return]
+    if interval.is_whole:
+        return np.minimum(np.floor(values), interval.high).astype(int).tolist()  # type: ignore[no-any-return]
     # Rounded, so that a run's identity does not hang on the last bit of a machine's `pow`.
     return [min(max(float(f"{value:.9g}"), low), high) for value in values]

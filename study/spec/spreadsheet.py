@@ -4,17 +4,22 @@ import csv
 import difflib
 import io
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, get_args
 
-from study.design.runs import DTYPES, FIELDS, WHOLE
+from study.design.runs import DTYPES, FIELDS
+from study.errors import StudyError
 from study.spec.axes import refuse_if_fixed
 from study.spec.cases import Case
 from study.spec.place import Place, spelled
 from study.spec.text import read_text
-from study.spec.values import parameter
+from study.spec.values import Declaration, Declarations
 
 MOST_BYTES = 20_000_000
+
+_Row = tuple[int, list[str]]
+"""A line's number and its cells."""
 
 _SEPARATORS = ";\t,|"
 _HEADER_WITHIN = 50
@@ -24,17 +29,31 @@ _COMMENT = re.compile(r"#(?![A-Z][A-Z/0]+[!?]?$)")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 
 
-def read_cases(path: Path, notices: list[str]) -> list[Case]:
-    """One case per row below the header. Empty rows, and lines above the header, are skipped."""
+def column_of(path: Path, known: Declarations, name: str) -> list[tuple[str, Place]]:
+    """Each row's text under one header, with its place; nothing if the file has no such column."""
+    try:
+        header, body = _rows(path, [*known, name], [])
+    except StudyError:
+        return []  # Its header may name only fields of models that are not loaded yet.
+    columns = [k for k, cell in enumerate(header[1]) if spelled(cell, [name])]
+    return [
+        (cells[k] if k < len(cells) else "", Place(str(path), f"line {line}, {name}"))
+        for k in columns
+        for line, cells in body
+    ]
+
+
+def _rows(path: Path, known: Collection[str], notices: list[str]) -> tuple[_Row, list[_Row]]:
+    """The header and the rows below it. Empty rows, and lines above the header, are skipped."""
     file = Place(str(path))
     text = read_text(path, MOST_BYTES, notices)
     try:
-        separator, header_at = _find_header(text, file)
+        separator, header_at = _find_header(text, known, file)
         reader = _reader(text, separator)
         lines = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
     except csv.Error as error:
         raise file.error(f"not readable as CSV: {error}. Check its quotes") from None
-    header_line, header = lines[header_at]
+    header = lines[header_at][1]
     body = [
         (line, cells)
         for line, cells in lines[header_at + 1 :]
@@ -42,15 +61,22 @@ def read_cases(path: Path, notices: list[str]) -> list[Case]:
     ]
     if not body:
         raise file.error("has no rows below its header; add at least one case")
-    remarks = _remarks(header, [cells for _, cells in body])
+    return lines[header_at], body
+
+
+def read_cases(path: Path, known: Declarations, notices: list[str]) -> list[Case]:
+    """One case per row below the header."""
+    file = Place(str(path))
+    (header_line, header), body = _rows(path, known, notices)
+    remarks = _remarks(header, [cells for _, cells in body], known)
     notices += [
         f"{path}: the column {header[k]!r} is taken for remarks, and ignored." for k in remarks
     ]
-    for _, cells in (lines[header_at], *body):
+    for _, cells in ((header_line, header), *body):
         cells[:] = ["" if column in remarks else cell for column, cell in enumerate(cells)]
-    names = _names(header, Place(file.file, f"line {header_line}"))
+    names = _names(header, known, Place(file.file, f"line {header_line}"))
     marks = _decimal_marks([cell for _, cells in body for cell in cells])
-    known: dict[tuple[str, str], Any] = {}
+    seen: dict[tuple[str, str], Any] = {}
     cases = []
     for line, cells in body:
         case = {}
@@ -62,10 +88,12 @@ def read_cases(path: Path, notices: list[str]) -> list[Case]:
                     "with a decimal comma, save the file with semicolons"
                 )
             if cell and name:
-                if (name, cell) not in known:
+                if (name, cell) not in seen:
                     place = Place(file.file, f"line {line}, {name}")
-                    known[name, cell] = parameter(name, _plain(name, cell, marks, place), place)
-                case[name] = known[name, cell]
+                    seen[name, cell] = known[name].read(
+                        _plain(known[name], cell, marks, place), place
+                    )
+                case[name] = seen[name, cell]
         cases += [case] if case else []
     return cases
 
@@ -74,11 +102,11 @@ def _reader(text: str, separator: str) -> Any:
     return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=False)
 
 
-def _find_header(text: str, file: Place) -> tuple[str, int]:
+def _find_header(text: str, known: Collection[str], file: Place) -> tuple[str, int]:
     """The separator and the row under which most cells name a parameter."""
     top = "\n".join(text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN])
     candidates = [
-        (sum(spelled(cell, FIELDS) is not None for cell in cells), row, separator)
+        (sum(spelled(cell, known) is not None for cell in cells), row, separator)
         for separator in _SEPARATORS
         for row, cells in enumerate(_reader(top, separator))
     ]
@@ -90,13 +118,13 @@ def _find_header(text: str, file: Place) -> tuple[str, int]:
     return separator, row
 
 
-def _remarks(header: list[str], body: list[list[str]]) -> list[int]:
+def _remarks(header: list[str], body: list[list[str]], known: Declarations) -> list[int]:
     """Columns of free text. One with a value, or named like a parameter, may be a slip."""
     return [
         column
         for column, name in enumerate(header)
         if name
-        and not (spelled(name, FIELDS) or difflib.get_close_matches(name.casefold(), FIELDS))
+        and not (spelled(name, known) or difflib.get_close_matches(name.casefold(), known))
         and not any(_is_a_value(cells[column]) for cells in body if column < len(cells))
     ]
 
@@ -108,9 +136,9 @@ def _is_a_value(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell) or spelled(cell, (w for w in words if isinstance(w, str))))
 
 
-def _names(header: list[str], place: Place) -> dict[int, str]:
+def _names(header: list[str], known: Declarations, place: Place) -> dict[int, str]:
     """The parameter in each column. An unnamed column before them all is a row index."""
-    names = {k: place.choice(cell, FIELDS, "column") for k, cell in enumerate(header) if cell}
+    names = {k: place.choice(cell, known, "column") for k, cell in enumerate(header) if cell}
     for name in names.values():
         refuse_if_fixed(name, place)
         if list(names.values()).count(name) > 1:
@@ -124,13 +152,13 @@ def _decimal_marks(cells: list[str]) -> set[str]:
     return {found[1] for found in numbers if found and not _GROUPED.fullmatch(found[0])}
 
 
-def _plain(name: str, cell: str, marks: set[str], place: Place) -> str:
+def _plain(declared: Declaration, cell: str, marks: set[str], place: Place) -> str:
     """The cell with a decimal point, unless its mark may as well be a thousands separator."""
-    if DTYPES[name] == "str":
+    if declared.is_text:
         return cell
     if grouped := _GROUPED.fullmatch(cell):
         is_decimal = marks == {grouped[1]} or (not marks and grouped[1] == ".")
-        if name in WHOLE or not is_decimal:
+        if declared.is_whole or not is_decimal:
             raise place.error(
                 f"{cell!r} may hold a decimal mark or a thousands separator. Save the numbers "
                 "without separators, and with more or fewer than three decimals"

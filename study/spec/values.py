@@ -4,18 +4,21 @@ import json
 import math
 import re
 import unicodedata
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Annotated, Any, TypeVar, get_args
 
 import numpy as np
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from sims.parameters import Parameters
+from study.design.models import OwnField
 from study.design.runs import DTYPES, FIELDS, OPEN_ENDED, WHOLE
 from study.spec.place import Place, shown, spelled
 
-Model = TypeVar("Model", bound=BaseModel)
+Table = TypeVar("Table", bound=BaseModel)
 
 _LARGEST = 1e300
 _LIMITS = {
@@ -24,6 +27,67 @@ _LIMITS = {
     "maximum": "at most",
     "exclusiveMaximum": "below",
 }
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """A name that a spec may give values to. `read` turns a typed value into a column's."""
+
+    name: str
+    read: Callable[[object, Place], Any]
+    is_text: bool = False
+    is_whole: bool = False
+    is_required: bool = False
+
+
+Declarations = dict[str, Declaration]
+
+
+def paper_declarations() -> Declarations:
+    """The parameters of the paper's model."""
+    return {
+        name: Declaration(
+            name, partial(parameter, name), DTYPES[name] == "str", name in WHOLE, each.is_required()
+        )
+        for name, each in Parameters.model_fields.items()
+    }
+
+
+def field_declaration(name: str, field: OwnField, words: Sequence[str] = ()) -> Declaration:
+    """A model's own field, which may be one of some `words`. Its limits are checked later."""
+
+    def read(raw: object, place: Place) -> Any:
+        raw = scalar(raw)
+        if field.kind == "str" and words:
+            return place.choice(raw, words)
+        if field.kind == "str":
+            if not isinstance(raw, str) or not raw:
+                raise place.error(f"expected text, not {shown(raw)}")
+            return str(raw)
+        if field.kind == "bool" and (word := spelled(raw, ("false", "true"))):
+            return int(word == "true")
+        if field.kind == "float":
+            return float(number(raw, place))
+        if abs(value := whole(raw, place)) > 2**53:
+            raise place.error(f"{shown(value)} is too large to be stored exactly; stay below 2**53")
+        return value
+
+    return Declaration(name, read, field.kind == "str", field.kind in ("int", "bool"))
+
+
+def variable_declaration(name: str) -> Declaration:
+    """A variable of a formula, which may be any number."""
+    return replace(field_declaration(name, OwnField("float")), is_required=True)
+
+
+def is_formula(declared: Declaration, raw: object) -> bool:
+    """Whether `raw` is text that stands for a number, and is not a plain one."""
+    if declared.is_text or not isinstance(raw, str):
+        return False
+    words = ("none", "inf", "infinity", "nan", "true", "false")
+    text = unicodedata.normalize("NFKC", raw).strip().replace("−", "-")
+    is_plain = re.fullmatch(r"[-+]?[\d.,_]*([eE][-+]?\d+)?", text)
+    return "²" in raw or "³" in raw or not (is_plain or spelled(text.lstrip("+-."), words))
 
 
 def is_list(raw: object) -> bool:
@@ -76,7 +140,7 @@ def whole(raw: object, place: Place, least: int | None = None) -> int:
 
 
 def parameter(name: str, raw: object, place: Place) -> Any:
-    """One value of a model parameter, as a column of runs holds it."""
+    """One value of one of the paper's parameters, as a column of runs holds it."""
     raw = scalar(raw)
     if name == "foci":
         return _foci(raw, place)
@@ -104,7 +168,7 @@ def _foci(raw: Any, place: Place) -> str:
     return json.dumps(sorted({(whole(y, place), whole(x, place)) for y, x in cells}))
 
 
-def settings(model: type[Model], raw: object, place: Place) -> Model:
+def settings(model: type[Table], raw: object, place: Place) -> Table:
     """A table of numbers, as the model that declares them."""
     table = place.table({} if raw in ("", None) else raw, model.model_fields)
     values = {key: _limited(model, key, value, place / key) for key, value in table.items()}
@@ -132,6 +196,17 @@ def _limited(model: type[BaseModel], name: str, raw: object, place: Place) -> An
 def _adapter(model: type[BaseModel], name: str) -> TypeAdapter[Any]:
     field = model.model_fields[name]
     return TypeAdapter(Annotated[field.annotation, *field.metadata, None])  # type: ignore[arg-type]
+
+
+def objection(model: type[BaseModel], name: str, value: Any) -> str | None:
+    """The cure, if the model's declaration of the field refuses the value."""
+    try:
+        _adapter(model, name).validate_python(value)
+    except ValidationError as error:
+        if name in FIELDS and DTYPES[name] != "str":
+            return f"give {allowed(model, name)}"
+        return reason(error).replace("Input should be", "it should be")
+    return None
 
 
 def allowed(model: type[BaseModel], name: str) -> str:

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from analysis.settings import Settings
-from study.design.runs import FIELDS, Columns
+from analysis.variables import Variable
+from study.design.models import ModelRecord, heals
+from study.design.runs import Columns
 from study.errors import StudyError
 from study.store import schema
 from study.store.arrays import Metadata, damage, declare
@@ -39,6 +41,7 @@ class Header:
         padding: The lengths of the dimensions `node` and `free_tip`.
         lacking: Each measurement that some runs still lack in its present form, and a count of
             runs among the first of which they all are.
+        models: Every version of every model that was run, but the paper's, by key.
     """
 
     name: str
@@ -51,6 +54,20 @@ class Header:
     padding: dict[str, int] = field(default_factory=schema.shortest_padding)
     lacking: dict[str, int] = field(default_factory=dict)
     format_version: int = FORMAT_VERSION
+    models: dict[str, ModelRecord] = field(default_factory=dict)
+
+    @property
+    def parameters(self) -> list[str]:
+        """The names of the columns that identify a run."""
+        return [each.name for each in schema.parameters(self.models)]
+
+    @property
+    def variables(self) -> list[Variable]:
+        """Every variable along `run` that a store of the present format has."""
+        every = dict.fromkeys([*schema.PER_RUN, *schema.parameters(self.models)])
+        if not heals(self.models):
+            del every[schema.HEALED_AT]
+        return list(filter(self.geometry.holds, every))
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -68,6 +85,7 @@ class Header:
         """As a Dataset's attributes. Tables are JSON text, which netCDF can hold too."""
         fields = asdict(self)
         tables = {key: json.dumps(fields[key]) for key in _tables(self.format_version)}
+        tables |= {"models": json.dumps(fields["models"])} if self.models else {}
         kind = {"format": _FORMAT, "format_version": self.format_version}
         return kind | {"name": self.name} | tables
 
@@ -80,9 +98,9 @@ class Header:
                 {dim: sizes[dim] for dim in ("run", *variable.dims)},
                 schema.chunk_shape(variable, sizes),
             )
-            for variable in filter(self.geometry.holds, schema.PER_RUN)
+            for variable in self.variables
         }
-        for each in (*schema.POSITIONS, *schema.INDICES):
+        for each in (*self.geometry.axes(), *schema.INDICES):
             if each.name in sizes:
                 chunks = (schema.INDEX_CHUNK,) if each in schema.INDICES else None
                 found[each.name] = declare(each, {each.name: sizes[each.name]}, chunks)
@@ -104,9 +122,10 @@ def publish(location: Location, header: Header, arrays: dict[str, Metadata]) -> 
     location.each(lambda key: ensure(location, key, documents[key]), documents)
     attributes = header.attributes()
     attributes["checksum"] = _checksum(attributes, arrays)
-    attributes["coordinates"] = " ".join(name for name in FIELDS if name in arrays)
+    attributes["coordinates"] = " ".join(name for name in header.parameters if name in arrays)
     # Attributes that a user added are theirs to keep.
     theirs = (_document(location, ROOT) or {}).get("attributes", {})
+    theirs.pop("models", None)
     consolidated = {"kind": "inline", "must_understand": False, "metadata": arrays}
     document = GROUP | {"attributes": theirs | attributes, "consolidated_metadata": consolidated}
     for key in (ROOT, SPARE + ROOT):
@@ -137,7 +156,7 @@ def read_header(location: Location, key: str = ROOT) -> tuple[Header, dict[str, 
             )
         try:
             return _parsed(document or {})
-        except (KeyError, TypeError, ValueError):
+        except (AttributeError, KeyError, TypeError, ValueError):
             if not any(location.read(f"{each}{ROOT}") for each in (f"{PRIVATE}/", SPARE)):
                 raise _saved_by_xarray(location) from None
             raise damage(location, f"{key} is corrupt") from None
@@ -196,6 +215,7 @@ def _parsed(document: dict[str, Any]) -> tuple[Header, dict[str, Metadata]]:
     attributes, stored = document["attributes"], document["consolidated_metadata"]["metadata"]
     version = int(attributes["format_version"])
     tables = {key: json.loads(attributes[key]) for key in _tables(version)}
+    models = json.loads(attributes.get("models", "{}")) if version > 2 else {}
     header = Header(
         geometry=Geometry(**tables.pop("geometry")),
         **tables,
@@ -208,8 +228,10 @@ def _parsed(document: dict[str, Any]) -> tuple[Header, dict[str, Metadata]]:
             if each.name in stored
         },
         format_version=version,
+        models={key: ModelRecord.from_plain(each) for key, each in models.items()},
     )
     ours = {variable.name for variable in (*schema.PER_RUN, *schema.POSITIONS, *schema.INDICES)}
+    ours.update(header.parameters)
     arrays = {name: metadata for name, metadata in stored.items() if name in ours}
     if attributes["checksum"] != _checksum(attributes, arrays):
         raise ValueError("wrong checksum")
@@ -223,6 +245,7 @@ def _tables(version: int) -> list[str]:
 def _checksum(attributes: dict[str, Any], arrays: dict[str, Metadata]) -> str:
     """Covers what decides the values read, but not how a Zarr release spells the rest."""
     layouts = {name: [metadata[key] for key in _LAYOUT] for name, metadata in arrays.items()}
-    keys = ("name", *_tables(int(attributes["format_version"])))
+    version = int(attributes["format_version"])
+    keys = ["name", *_tables(version), *["models"] * (version > 2 and "models" in attributes)]
     covered = [[attributes[key] for key in keys], layouts]
     return f"{zlib.crc32(json.dumps(covered, sort_keys=True).encode()):08x}"

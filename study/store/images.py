@@ -7,6 +7,7 @@ from numcodecs import CRC32C
 from numpy.typing import NDArray
 
 from sims import Lesion
+from sims.model import rules_of
 from study.store.arrays import Arrays
 from study.store.schema import Geometry
 from study.store.sparse import compress_sparse
@@ -23,9 +24,9 @@ def outcome(lesion: Lesion, geometry: Geometry) -> dict[str, Any]:
 
 
 def frame_steps(lesion: Lesion, geometry: Geometry) -> list[int]:
-    """Evenly spaced over the growth, but the last is the final state, also long after arrest."""
+    """Evenly spaced while cells change. The last is the final state, also long after arrest."""
     count = geometry.frames
-    return [round(lesion.last_growth * k / count) for k in range(1, count)] + [lesion.steps]
+    return [round(lesion.last_change * k / count) for k in range(1, count)] + [lesion.steps]
 
 
 def v_frames(lesion: Lesion, geometry: Geometry) -> NDArray[np.float32] | None:
@@ -48,21 +49,17 @@ def chunks(
     def sparse(name: str, *image: Any) -> tuple[str, bytes]:
         return arrays.key(name, run), bytes(CRC32C().encode(compress_sparse(*image)))
 
-    infected_at = sparse("infected_at", cells, when.astype("<i4"), area, -1)
+    history = [sparse("infected_at", cells, when.astype("<i4"), area, -1)]
+    if heals := "healing" in rules_of(type(lesion.parameters)):
+        history.append(whole("healed_at", lesion.healed_at))
     if v is None:
-        return [infected_at]
-    if len(cells) > _SPARSE_SHARE * area:
-        u = whole("u", _u_frames(lesion, steps))
+        return history
+    if heals or len(cells) > _SPARSE_SHARE * area:
+        u = whole("u", np.array([lesion.u(step) for step in steps]).view(np.int8))
     else:
         infected = np.concatenate([k * area + cells[when <= step] for k, step in enumerate(steps)])
         u = sparse("u", infected, np.ones(len(infected), np.int8), len(steps) * area, 0)
-    return [infected_at, u, whole("v", v)]
-
-
-def _u_frames(lesion: Lesion, steps: list[int]) -> NDArray[np.int8]:
-    # As an unsigned number, the -1 of a healthy cell is later than any step.
-    infected_at = lesion.infected_at.view(np.uint32)
-    return (infected_at <= np.array(steps, np.uint32)[:, None, None]).view(np.int8)
+    return [*history, u, whole("v", v)]
 
 
 def _rounded(v: NDArray[np.float32]) -> NDArray[np.float32]:

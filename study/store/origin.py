@@ -2,18 +2,22 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from study.design.runs import FIELDS, Columns, Numbers
+from sims import Lesion
+from study.design.catalogue import Catalogue, Code
+from study.design.models import without_source
+from study.design.runs import Columns, Numbers
 from study.errors import StudyError
 from study.store.arrays import Arrays
 from study.store.header import ROOT, Header, measure_alike, read_header
 from study.store.ragged import read_ragged
-from study.store.schema import IMAGES, RAGGED
+from study.store.schema import LATTICES, RAGGED
 from study.store.snapshot import Snapshot, read_parameters
 
 _MOST_REMEMBERED = 256
@@ -32,20 +36,23 @@ class Origin:
         header: As it was, without its long texts.
         digest: Of the parameters of the runs that there were.
         stamp: Of the root at that time. While it stays, nothing more is compared.
+        code: Of the models that the user named on opening.
     """
 
     arrays: Arrays
     header: Header
     digest: str
     stamp: object
+    code: Code | None = None
 
     @classmethod
-    def of(cls, stored: Snapshot) -> Self:
+    def of(cls, stored: Snapshot, code: Code | None = None) -> Self:
         """The origin of what is read from the snapshot."""
-        held, header = stored.arrays.metadata, replace(stored.header, specs=[], sweeps={})
-        lazy = {each.name: held[each.name] for each in (*IMAGES, *RAGGED) if each.name in held}
+        held, models = stored.arrays.metadata, without_source(stored.header.models)
+        header = replace(stored.header, specs=[], sweeps={}, models=models)
+        lazy = {each.name: held[each.name] for each in (*LATTICES, *RAGGED) if each.name in held}
         arrays = Arrays(stored.arrays.location, lazy)
-        return cls(arrays, header, _digest(stored.columns, header.runs), stored.stamp)
+        return cls(arrays, header, _digest(stored.columns, header), stored.stamp, code)
 
     def __repr__(self) -> str:
         return str(self.arrays.location)
@@ -60,6 +67,13 @@ class Origin:
         finally:
             # Afterwards, so that a store that was replaced during the read is noticed too.
             self.confirm()
+
+    def lesion(self, run: int, row: Mapping[str, Any], steps: int) -> Lesion:
+        """One run's lesion, from its number, its parameters as stored, and its steps."""
+        models = Catalogue(self.header.models, self.code)
+        healed_at = self.read("healed_at", run) if models.heals(row["model"]) else None
+        infected_at = self.read("infected_at", run)
+        return Lesion.from_history(models.parameters(row), infected_at, steps, healed_at)
 
     def ragged(self, name: str, runs: Numbers, lengths: NDArray[Any]) -> NDArray[np.float64]:
         """The runs' values of a ragged variable, padded to the longest of `lengths`."""
@@ -85,9 +99,12 @@ class Origin:
     def _compared(self) -> dict[str, Any]:
         location, runs = self.arrays.location, self.header.runs
         found = read_header(location)
-        if found and found[0].geometry == self.header.geometry and found[0].runs >= runs:
+        if found and found[0].runs >= runs and _can_grow_into(self.header, found[0]):
             header, metadata = found
-            if _digest(read_parameters(header, Arrays(location, metadata)), runs) == self.digest:
+            if (
+                _digest(read_parameters(header, Arrays(location, metadata)), self.header)
+                == self.digest
+            ):
                 return header.analysis
         raise StudyError(
             f"{location}: the store was replaced, moved or removed after this Dataset was opened, "
@@ -95,12 +112,17 @@ class Origin:
         )
 
 
-def _digest(columns: Columns, runs: int) -> str:
+def _can_grow_into(before: Header, now: Header) -> bool:
+    is_alike = now.geometry in (before.geometry, replace(before.geometry, dx=None))
+    return is_alike and before.models.keys() <= now.models.keys()
+
+
+def _digest(columns: Columns, header: Header) -> str:
     import pandas as pd
 
     digest = hashlib.sha256()
-    for name in FIELDS:
-        values = columns[name][:runs]
+    for name in header.parameters:
+        values = columns[name][: header.runs]
         if (values == values[:1]).all():
             values = values[:1]
         if values.dtype == object:

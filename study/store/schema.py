@@ -1,12 +1,13 @@
 """Every array of the store, declared once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from analysis.variables import MEASUREMENTS, Variable
+from study.design.models import Records, own_fields
 from study.design.runs import DTYPES, FIELDS, as_array
 
 TABLE_CHUNK = 16_384
@@ -19,9 +20,13 @@ ZSTD_LEVEL = 3
 PLANNED, SIMULATED, DAMAGED = 0, 1, 2
 
 
+class Parameter(Variable):
+    """A variable that says which run this is."""
+
+
 def _parameter(name: str) -> Variable:
     extra: Any = FIELDS[name].json_schema_extra
-    return Variable(name, DTYPES[name], extra["units"], FIELDS[name].description or "")
+    return Parameter(name, DTYPES[name], extra["units"], FIELDS[name].description or "")
 
 
 RUN = Variable("run", "int64", "", "Number of the run, in order of first request")
@@ -48,6 +53,9 @@ IMAGES = (
     Variable("u", "int8", "", "Infection", ("frame", "y", "x")),
     Variable("v", "float32", "", "Cytokine", ("frame", "y_v", "x_v")),
 )
+HEALED_AT = Variable("healed_at", "int32", "", "Step of healing; missing for never", ("y", "x"))
+"""Only a store with a model that heals has it, and only that model's runs have a chunk."""
+LATTICES = (*IMAGES, HEALED_AT)
 PROFILE = next(variable for variable in MEASUREMENTS if "node" in variable.dims)
 COUNTED_BY = {"node": "branch_nodes", "free_tip": "free_tips"}
 """Each dimension whose length differs between runs, and the variable that holds that length."""
@@ -63,17 +71,20 @@ INDICES = (
     Variable("node", "int64", "", "Number of the node along a branch"),
     Variable("free_tip", "int64", "", "Number of the free tip"),
 )
-PER_RUN = (RUN, *PARAMETERS, *STATE, *PROVENANCE, *OUTCOMES, *IMAGES, *MEASUREMENTS)
+PER_RUN = (RUN, *PARAMETERS, *STATE, *PROVENANCE, *OUTCOMES, *LATTICES, *MEASUREMENTS)
 
 _ALWAYS_KNOWN = (RUN, *PARAMETERS, *STATE, *INDICES)
 
 
 @dataclass(frozen=True)
 class Geometry:
-    """What fixes the shape of a run's images, for the whole life of a store."""
+    """What fixes the shape of a run's images, for the whole life of a store.
+
+    `dx` is None where it differs between runs. Positions are then in cells, and otherwise in mm.
+    """
 
     size: int
-    dx: float
+    dx: float | None
     frames: int
     v_stride: int
 
@@ -90,15 +101,26 @@ class Geometry:
         return self.frames * (self.size**2 + 4 * self.sizes.get("x_v", 0) ** 2)
 
     def positions(self) -> dict[str, NDArray[np.float64]]:
-        """The spatial coordinates in mm, rounded so that they can be selected as typed."""
-        cells = np.round(np.arange(self.size) * self.dx, 12)
+        """The spatial coordinates, rounded so that they can be selected as typed."""
+        cells = np.round(np.arange(self.size) * (self.dx or 1.0), 12)
         strided = cells[:: self.v_stride]
         every = {"y": cells, "x": cells, "y_v": strided, "x_v": strided}
         return {name: values for name, values in every.items() if name in self.sizes}
 
+    def axes(self) -> list[Variable]:
+        """The declarations of the spatial coordinates, with their unit."""
+        units = "mm" if self.dx else "cells"
+        return [replace(each, units=units) for each in POSITIONS if each.name in self.sizes]
+
     def holds(self, variable: Variable) -> bool:
         """Whether a store of this geometry has the variable."""
         return self.frames > 0 or "frame" not in variable.dims
+
+
+def parameters(models: Records) -> list[Variable]:
+    """The parameters of a store with these models."""
+    own = own_fields(models).items()
+    return [*PARAMETERS, *(Parameter(n, f.dtype, f.units, f.description or n) for n, f in own)]
 
 
 def is_masked(variable: Variable) -> bool:
@@ -125,7 +147,7 @@ def chunk_shape(variable: Variable, sizes: dict[str, int]) -> tuple[int, ...]:
         return (PROFILE_CHUNK, sizes["branch"], NODE_CHUNK)
     if variable in RAGGED:
         return TIP_CHUNKS
-    return (1 if variable in IMAGES else TABLE_CHUNK, *(sizes[dim] for dim in variable.dims))
+    return (1 if variable in LATTICES else TABLE_CHUNK, *(sizes[dim] for dim in variable.dims))
 
 
 def shortest_padding() -> dict[str, int]:
@@ -136,6 +158,6 @@ def shortest_padding() -> dict[str, int]:
 def attributes(variable: Variable) -> dict[str, Any]:
     """The variable's attributes as xarray shows them."""
     found = {"long_name": variable.description}
-    if variable in PARAMETERS:
+    if isinstance(variable, Parameter):
         found["role"] = "parameter"
     return found | ({"units": variable.units} if variable.units else {})

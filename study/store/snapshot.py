@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.variables import MEASUREMENTS, Variable
-from study.design.runs import DEFAULTS, DTYPES, FIELDS, Columns, Numbers, as_array, number
+from study.design.runs import DEFAULTS, DTYPES, Columns, Numbers, as_array, number, rows
 from study.design.sweep import Sweep
 from study.errors import DamageError, StudyError
 from study.store import schema
@@ -42,7 +42,11 @@ class Snapshot:
     @property
     def parameters(self) -> Columns:
         """The columns that identify a run."""
-        return {name: self.columns[name] for name in FIELDS}
+        return {name: self.columns[name] for name in self.header.parameters}
+
+    def rows(self, numbers: Any) -> list[dict[str, Any]]:
+        """The parameters of the numbered runs, each as plain Python values by name."""
+        return rows(self.parameters, numbers)
 
     def sweep(self, name: str) -> Sweep:
         """The sweep as it was last run."""
@@ -130,7 +134,8 @@ def read_parameters(header: Header, arrays: Arrays) -> Columns:
             return arrays.read(name)
         return as_array(DEFAULTS[name], DTYPES[name]).repeat(header.runs)
 
-    return dict(zip(FIELDS, arrays.location.each(column, FIELDS), strict=True))
+    names = header.parameters
+    return dict(zip(names, arrays.location.each(column, names), strict=True))
 
 
 def vouched_for(header: Header, state: Columns) -> list[tuple[Iterable[Variable], NDArray[Any]]]:
@@ -146,9 +151,9 @@ def _where_known(
     header: Header, arrays: Arrays, variable: Variable, known: NDArray[np.bool_]
 ) -> NDArray[Any]:
     values = schema.blank(variable, tuple(header.sizes[dim] for dim in ("run", *variable.dims)))
-    for rows in blocks(header.runs):
-        if known[rows].any() and variable.name in arrays.metadata:
-            values[rows] = arrays.read(variable.name, rows)
+    for block in blocks(header.runs):
+        if known[block].any() and variable.name in arrays.metadata:
+            values[block] = arrays.read(variable.name, block)
     values[~known] = schema.fill_value(variable)
     return values
 

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.variables import Variable
-from study.design.runs import FIELDS, Columns, Numbers
+from study.design.models import heals
+from study.design.runs import Columns, Numbers
 from study.errors import DamageError, StoreWriteError
 from study.store import schema
 from study.store.arrays import Arrays
@@ -109,7 +110,7 @@ class _Check:
         arrays = self._arrays
         spare = Arrays(arrays.location, arrays.metadata, SPARE)
         for rows in blocks(self._header.runs):
-            for name in filter(arrays.metadata.__contains__, FIELDS):
+            for name in filter(arrays.metadata.__contains__, self._header.parameters):
                 main, copy = (_read(each, name, rows) for each in (arrays, spare))
                 if main is None or copy is None:
                     broken, good = (arrays, copy) if main is None else (spare, main)
@@ -162,8 +163,12 @@ class _Check:
     def _images(self) -> None:
         names = [variable.name for variable in filter(self._header.geometry.holds, schema.IMAGES)]
 
+        healing = heals(self._header.models)
+        can_heal = np.isin(self._arrays.read("model"), healing) if healing else None
+
         def unreadable(run: int) -> list[str]:
-            return [name for name in names if _read(self._arrays, name, run) is None]
+            held = [*names, "healed_at"] if can_heal is not None and can_heal[run] else names
+            return [name for name in held if _read(self._arrays, name, run) is None]
 
         with ThreadPoolExecutor(_READERS) as readers:
             for runs in _in_blocks(self._state["stage"] == schema.SIMULATED, 256):

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.variables import MEASUREMENTS, Variable
+from study.design.models import clash, own_fields, with_latest
 from study.design.rounding import warn_of_near_twins
-from study.design.runs import FIELDS, MOST_RUNS, Columns, Numbers, no_runs, with_new
+from study.design.runs import MOST_RUNS, Columns, Numbers, no_runs, widened, with_new
 from study.design.sweep import Sweep
 from study.errors import StudyError
 from study.store import schema
@@ -38,10 +39,17 @@ _RESULTS = (*schema.OUTCOMES, *schema.PROVENANCE, *schema.MEASURED)
 
 
 def refuse_conflict(location: Location, stored: Header, wanted: Header) -> None:
-    """Refuses a spec whose images would not fit the store."""
+    """Refuses a spec whose images or models would not fit the store."""
+    if why := clash([*stored.models.items(), *wanted.models.items()]):
+        raise StudyError(f"{location}: {why}. Rename the field, or give another store with -o")
     theirs, ours = asdict(stored.geometry), asdict(wanted.geometry)
     for key in ours:
-        if ours[key] != theirs[key] and (key != "v_stride" or ours["frames"]):
+        if key == "dx" and None not in (ours[key], theirs[key]) and ours[key] != theirs[key]:
+            raise StudyError(
+                f"{location}: the store has dx = {theirs[key]}, and the spec has {ours[key]}. To "
+                f"keep both, give dx = [{theirs[key]}, {ours[key]}]; or give another store with -o"
+            )
+        if key != "dx" and ours[key] != theirs[key] and (key != "v_stride" or ours["frames"]):
             raise StudyError(
                 f"{location}: the store has {key} = {theirs[key]}, and the spec has {ours[key]}. "
                 f"A store keeps one {key}: change the spec back, or give another store with -o"
@@ -99,7 +107,12 @@ def _created(location: Location, header: Header) -> Snapshot:
     arrays = Arrays(location, header.arrays())
     for name, values in header.coordinates().items():
         write_coordinate(arrays, name, values)
-    return Snapshot(header, arrays, no_runs() | not_made(header, 0))
+    return Snapshot(header, arrays, with_fields(no_runs(), header) | not_made(header, 0))
+
+
+def with_fields(columns: Columns, header: Header) -> Columns:
+    """The columns, with one for each own field of the header's models."""
+    return widened(columns, {n: each.dtype for n, each in own_fields(header.models).items()})
 
 
 def not_made(header: Header, runs: int) -> Columns:
@@ -124,11 +137,11 @@ class Writer:
     @property
     def parameters(self) -> Columns:
         """The columns that identify a run."""
-        return {name: self.columns[name] for name in FIELDS}
+        return {name: self.columns[name] for name in self.header.parameters}
 
     def adopt(self, wanted: Header) -> None:
         """Takes on a spec. With other settings, no measurement made under the old ones remains."""
-        self._migrate()
+        self._migrate(wanted)
         new_specs = [spec for spec in wanted.specs if spec not in self.header.specs[-1:]]
         header = replace(
             self.header,
@@ -148,21 +161,28 @@ class Writer:
         self.columns |= _blank(header, header.runs, schema.MEASURED)
         self._publish(replace(header, padding=schema.shortest_padding()))
 
-    def _migrate(self) -> None:
-        """Brings the store to the present format, by adding the arrays that it lacks.
+    def _migrate(self, wanted: Header) -> None:
+        """Adds the arrays that the store lacks, for the present format and the wanted models.
 
         No reader looks at them before the root names them, and no chunk that it had is changed.
         """
-        header = replace(self.header, format_version=FORMAT_VERSION)
+        geometry = self.header.geometry
+        header = replace(
+            self.header,
+            format_version=FORMAT_VERSION,
+            models=with_latest(self.header.models, wanted.models),
+            geometry=geometry if wanted.geometry.dx else replace(geometry, dx=None),
+        )
+        self.columns = with_fields(self.columns, header)
         arrays = Arrays(self.location, header.arrays())
         added = [name for name in arrays.metadata if name not in self.arrays.metadata]
-        if added or header != self.header:
+        if added or header.attributes() != self.header.attributes():
             self.lock.confirm()
             every = list(blocks(header.runs))
             tables = [name for name in added if name in self.columns]
             self._write_to(arrays, {"measured_as", *tables}, every)
             spare = Arrays(self.location, arrays.metadata, SPARE)
-            self._write_to(spare, filter(FIELDS.__contains__, added), every)
+            self._write_to(spare, set(header.parameters).intersection(added), every)
             self._publish(header)
 
     def register(self, sweeps: Mapping[str, Sweep]) -> Numbers:
@@ -183,8 +203,8 @@ class Writer:
             ensure(self.location, sweep_key(digests[name]), layout)
         header = replace(self.header, runs=after, sweeps=self.header.sweeps | digests)
         if after > before:
-            added = {name: runs[name][before:] for name in FIELDS}
-            warn_of_near_twins(self.columns, added, str(self.location))
+            added = {name: runs[name][before:] for name in runs}
+            warn_of_near_twins(self.parameters, added, str(self.location))
             self._append(header, runs)
         self._publish(header)
         return np.unique(np.concatenate(numbers))
@@ -273,7 +293,8 @@ class Writer:
         header = replace(header, lacking={n: header.lacking.get(n, header.runs) for n in newer})
         arrays = Arrays(self.location, header.arrays())
         for name, values in header.coordinates().items():
-            if name not in self.arrays.metadata or len(values) > self.header.sizes[name]:
+            is_new = name not in self.arrays.metadata or header.geometry != self.header.geometry
+            if is_new or len(values) > self.header.sizes[name]:
                 write_coordinate(arrays, name, values)
         self.header, self.arrays = header, arrays
         publish(self.location, header, dict(arrays.metadata))

@@ -59,7 +59,7 @@ def test_any_number_of_workers_gives_the_same_store(finished, tmp_path):
             "run", tmp_path / "small.toml", "-o", store, "--workers", workers, "--no-report"
         )
         assert result.returncode == 0, result.stderr
-        assert "effect_size" in result.stdout
+        assert "main: 8 lesions" in result.stdout
         assert "Dashboard: http://127.0.0.1:" in result.stderr
         assert "Warning" not in result.stderr
         assert_same_values(store, finished)
@@ -86,10 +86,12 @@ def test_replicates_differ(finished):
 @pytest.mark.filterwarnings("error")
 def test_plain_xarray_reads_the_same_values(finished):
     plain, ours = xr.open_zarr(finished).compute(), study.open_runs(finished).compute()
-    xr.testing.assert_equal(plain.drop_vars("stage"), ours.drop_vars("measured_with"))
+    shared = plain.drop_vars(["stage", "measured_as", "made_at", "made_by"])
+    shared = shared.isel(free_tip=slice(ours.sizes["free_tip"]))
+    xr.testing.assert_equal(shared, ours.drop_vars(["measured_with", "model_id"]))
     xr.testing.assert_equal(xr.open_zarr(finished, consolidated=False).compute(), plain)
     assert plain.root.notnull().any()
-    assert plain.attrs["format_version"] == 2
+    assert plain.attrs["format_version"] == 3
 
 
 def test_an_extended_study_equals_a_fresh_one(client, store, tmp_path, simulated):
@@ -231,7 +233,7 @@ def test_something_else_at_the_path_is_left_alone(client, tmp_path, kind):
 
 def test_a_newer_format_is_refused(client, store):
     root = store / "zarr.json"
-    root.write_text(root.read_text().replace('"format_version": 2', '"format_version": 9'))
+    root.write_text(root.read_text().replace('"format_version": 3', '"format_version": 9'))
     for use in (study.open_runs, lambda path: study.run(small(), path, client)):
         with pytest.raises(study.StudyError, match=r"format version 9.*Upgrade"):
             use(store)

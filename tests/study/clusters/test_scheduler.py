@@ -1,18 +1,21 @@
 """Studies on `dask scheduler` and `dask worker` processes that the user started."""
 
 import json
+import shutil
 import signal
 import sys
 from collections import Counter
 
 import dask
 import pytest
+import xarray as xr
 from distributed import Client, Security
 
 import study
 from study.execution import admission, monitor
 from study.execution.progress import Progress
 from tests.studies import SMALL_TOML, assert_same_values, done_count, wait_for
+from tests.study import own_models
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 NO_PACKAGE = ("--preload", "import sys; sys.modules['study'] = None")
@@ -184,3 +187,21 @@ def test_flags_that_exclude_each_other(refused, deploy, closed_port):
     scheduler = ("--scheduler", f"127.0.0.1:{closed_port}")
     assert "give one of them" in refused(*scheduler, "--cluster", deploy / "slurm.yaml")
     assert "leave it out" in refused(*scheduler, "--workers", 2)
+
+
+def test_a_model_needs_no_file_on_the_workers_and_resumes_after_a_kill(
+    site, spawn, client, tmp_path
+):
+    spec, store = own_models.write(tmp_path / "home", seeds=3), tmp_path / "own.zarr"
+    study.run(spec, tmp_path / "undisturbed", client, progress=False)
+    site.gated_worker()
+    driver = spawn("keratitis", "run", spec, "--scheduler", site.address, "--no-report")
+    wait_for(lambda: done_count(store))
+    driver.kill()
+    driver.wait()
+    assert done_count(store) < 12
+    loaded = study.load_spec(spec)
+    shutil.rmtree(spec.parent)
+    (tmp_path / "open").touch()
+    assert study.run(loaded, store, site.address, progress=False).done.all()
+    xr.testing.assert_equal(*map(study.open_study, (store, tmp_path / "undisturbed")))

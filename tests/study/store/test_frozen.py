@@ -80,7 +80,8 @@ def test_its_embedding_opens(old):
 
 @pytest.mark.filterwarnings("error")
 def test_plain_xarray_opens_it(old, version):
-    ours = study.open_runs(old).steps.drop_vars(TREATMENT if version == 1 else [])
+    newer = ["model"] * (version < 3) + list(TREATMENT) * (version < 2)
+    ours = study.open_runs(old).steps.drop_vars([*newer, "model_id", "measured_with"])
     xr.testing.assert_equal(xr.open_zarr(old).steps.compute(), ours)
 
 

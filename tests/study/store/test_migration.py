@@ -58,7 +58,9 @@ def test_it_gains_the_newer_descriptors_and_keeps_all_else(migration):
         assert (new.solidity.notnull() == new.done).all()
     assert (new.attrs["format_version"], new.attrs["lacking"]) == (3, "{}")
     xr.testing.assert_equal(study.open_embedding(before), study.open_embedding(after))
-    assert {*xr.open_zarr(after).coords, "measured_with"} == set(study.open_runs(after).coords)
+    assert {*xr.open_zarr(after).coords, "measured_with", "model_id"} == set(
+        study.open_runs(after).coords
+    )
 
 
 def test_all_that_it_had_is_readable_after_every_write(migration, tmp_path):
