@@ -56,7 +56,7 @@ class Settings(BaseModel):
         float, _declared("Eligible below this half-width at the central node", "px", gt=0)
     ] = 20.0
     min_tip_length: Annotated[
-        float, _declared("A tip sticks out at least this far; less is roughness", "px", gt=0)
+        float, _declared("A tip sticks out at least this far; less is roughness", "cells", gt=0)
     ] = 10.0
     min_body_radius: Annotated[
         float, _declared("Tailed from this half-width at the widest point", "px", ge=0)
@@ -76,6 +76,9 @@ class Settings(BaseModel):
     tree_share: Annotated[
         float, _declared("Dendritic if the largest disc has less of the area than this", ge=0, le=1)
     ] = 0.05
+    tree_solidity: Annotated[
+        float, _declared("Dendritic if it fills less of its convex hull than this", ge=0, le=1)
+    ] = 0.6
     normality_level: Annotated[
         float, _declared("Shapiro–Wilk p below which Wilcoxon replaces the t-test", gt=0, lt=1)
     ] = 0.05

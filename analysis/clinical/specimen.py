@@ -13,7 +13,7 @@ from analysis.errors import InputError
 from analysis.settings import Settings
 from analysis.shape.branches import Branch, longest_branches, measure_paths
 from analysis.shape.canvas import Pixel
-from analysis.shape.descriptors import describe
+from analysis.shape.descriptors import describe_mask
 from analysis.shape.skeleton import (
     NEIGHBOURS,
     Forest,
@@ -55,7 +55,7 @@ class Specimen:
         self._skeleton = thin(self.mask)
         node = self._snap(centre, "centre") if centre else _central_node(self.mask, self._skeleton)
         self.forest = Forest.walk(self._skeleton, self.mask, node)
-        self.form = describe(self.mask, self.forest, settings)
+        self.form = describe_mask(self.mask, settings)
 
     def points(self, pixels: Indices) -> Indices:
         """The (x, y) of each (row, column) along the last axis."""

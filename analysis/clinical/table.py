@@ -18,7 +18,7 @@ BRANCH_COLUMNS = (
     *("branch", "root", "tip", "tip_root_ratio", "nodes"),
     *("start_x", "start_y", "end_x", "end_y"),
 )
-TIP_COLUMNS = ("tip_number", "tip_x", "tip_y", "bulb_ratio", "bulb", "shaft")
+TIP_COLUMNS = ("tip_number", "tip_x", "tip_y", "bulb_ratio", "bulb", "shaft", "tip_swelling")
 LESION_COLUMNS = (
     *("area", "radius", "perimeter_area", "box_dimension", "tips", "branch_width"),
     *("body_radius", "tail_length", "centre_x", "centre_y", "lesion", "threshold"),
@@ -96,5 +96,5 @@ def _branch_row(number: int, specimen: Specimen, branch: Branch) -> Row:
 
 
 def _tip_row(number: int, tip: Tip) -> Row:
-    values = (number, *tip.place[::-1].round(), tip.bulb_ratio, tip.radius, tip.shaft)
+    values = (number, *tip.place[::-1].round(), tip.bulb_ratio, tip.radius, tip.shaft, tip.swelling)
     return dict(zip(TIP_COLUMNS, values, strict=True))

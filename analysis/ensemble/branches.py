@@ -67,10 +67,14 @@ def settings_of(ds: xr.Dataset) -> Settings:
     return Settings.model_validate_json(attribute(ds, "analysis", "{}"))
 
 
-def counted_runs(cells: Cells, *, all_dendritic: bool = False) -> NDArray[np.bool_]:
-    """The cells whose run passes the paper's filter, or else is dendritic by either rule."""
+def counted_runs(cells: Cells, *, all_dendritic: bool = True) -> NDArray[np.bool_]:
+    """The cells whose run is dendritic by either rule, or else passes the paper's filter."""
     wanted: dict[str, object] = {"eligible": 1}
-    if all_dendritic:
+    # A selection that has kept only the paper's filter means that.
+    if all_dendritic and (
+        {"paper_class", "morphology"} <= set(cells.ds.variables)
+        or "eligible" not in cells.ds.variables
+    ):
         wanted = {"paper_class": "dendritic", "morphology": "dendritic"}
     if is_from_a_study(cells.ds):
         require(cells.ds, list(wanted), "to choose the runs that count")
@@ -84,6 +88,20 @@ def counted_runs(cells: Cells, *, all_dendritic: bool = False) -> NDArray[np.boo
 def by_branch(cells: Cells, name: str) -> Floats:
     """A variable as (cell, branch); NaN where the run is not done."""
     per_branch(cells.ds, name, ["branch"])
+    return np.column_stack([cells.measured(name)]).astype(float)
+
+
+def by_tip(cells: Cells, name: str) -> Floats:
+    """A variable as (cell, free tip); NaN where the run is not done, and beyond its last tip."""
+    require(cells.ds, [name])
+    own = set(map(str, cells.ds.variables[name].dims)).difference(cells.dims)
+    if own != {"free_tip"} and (
+        own or "free_tip" not in cells.ds.coords or cells.ds["free_tip"].ndim
+    ):
+        raise InputError(
+            f"{name!r} has to lie along 'free_tip' and no other dimension of a run; "
+            "leave that whole, and neither average nor stack it"
+        )
     return np.column_stack([cells.measured(name)]).astype(float)
 
 

@@ -1,5 +1,6 @@
 """Does the end of a branch differ from its shaft by more than roughness explains?"""
 
+import warnings
 from collections.abc import Sequence
 from functools import partial
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from analysis.ensemble import ends, samples
 from analysis.ensemble.branches import (
     branch_groups,
+    by_tip,
     counted_runs,
     in_paper_order,
     mean_over_branches,
@@ -20,16 +22,21 @@ from analysis.ensemble.branches import (
 from analysis.ensemble.root_tip import branch_differences, root_tip_table
 from analysis.ensemble.runs import Cells
 from analysis.ensemble.samples import Floats
+from analysis.ensemble.selections import is_from_a_study, lacks, per_run
 
 LEAST_SWELLING = 0.05
-"""No smaller swelling is called a bulb or a taper: a long cap or hub can leave nearly as much."""
+"""No smaller swelling is called a bulb or a taper."""
+BIAS = 0.025
+"""A cap, a fork or a hub can leave this much swelling, so a verdict's interval has to clear it."""
 BLUNT_WITHIN = 0.1
 """An end is blunt if its whole interval is this near zero."""
 
-# A knob is a second look at the same runs, so it has to meet a stricter level.
-_KNOB_LEVEL = 0.01
 # More runs of a group would not change a picture or a control, only the wait for it.
 _MOST_RUNS = 500
+_UNTIPPED = (
+    "These runs lack 'tip_swelling', so the bulb test takes the paper's branches, whose drawing "
+    "fuses fine trees. Keep it when selecting; an old store gains it on its next `keratitis run`"
+)
 _RENAMED = {
     "n_runs": "swelling_runs",
     "n_branches": "swelling_branches",
@@ -43,79 +50,88 @@ def bulb_table(
     by: str | Sequence[str] | None = None,
     *,
     seed: int = 0,
-    all_dendritic: bool = False,
+    all_dendritic: bool = True,
 ) -> pd.DataFrame:
     """Tests in each group whether branches end in a bulb or a taper, with the run as the unit.
 
     Args:
-        ds: Runs with their `profile`, as a grid or a list.
+        ds: Runs with their `tip_swelling`, or failing that their `profile`, as a grid or a list.
         by: The parameters to group by, as in `root_tip_table`.
         seed: Of the bootstrap.
-        all_dendritic: Take every run whose `paper_class` or `morphology` is dendritic, and not
-            only those that pass the paper's filter.
+        all_dendritic: Take every run whose `paper_class` or `morphology` is dendritic. If
+            false, take only those that pass the paper's filter.
 
     Returns:
         One row per group, with the `by` names and these columns, missing if a group is too small.
 
-        - `n_runs`, `n_branches`: the sample. A branch needs a shaft, so stubby ones are left out.
-        - `swelling`, `swelling_low`, `swelling_high`: how much wider the end is than the shaft, as
-          a share of the branch's width, with its 95% interval.
+        - `n_runs`, `n_branches`: the runs and their tips. A tip needs a shaft, so stubs are left out.
+        - `swelling`, `swelling_low`, `swelling_high`: how much wider the end is than the shaft's usual
+          bulges, as a natural logarithm, with its 95% interval.
         - `p_value`, `p_holm`: two-sided, and corrected across the rows.
-        - `verdict`: "bulb" or "taper" if `swelling` is significant and at least 0.05 from zero;
-          else "blunt" if its interval is within 0.1 of zero; else "undecided".
+        - `verdict`: "bulb" or "taper" if `swelling` is at least 0.05 from zero and its interval
+          0.025; else "blunt" if its interval is within 0.1 of zero;
+          else "undecided".
         - `limbal`: whether C > 0.
     """
     cells = Cells(ds)
     names, groups = branch_groups(cells, by)
-    branches, knobs = branch_swelling(cells, counted_runs(cells, all_dendritic=all_dendritic))
-    groups.check(branches, "'profile'")
-    means = mean_over_branches(branches)
-    both = means[groups.cell], mean_over_branches(knobs)[groups.cell]
-    mean, low, high, p = estimates(*both, groups.group, len(groups.keys), seed)
+    means, counts = run_swelling(cells, counted_runs(cells, all_dendritic=all_dendritic))
+    groups.check(means, "'tip_swelling'")
+    mean, low, high, p = samples.mean_test(means[groups.cell], groups.group, len(groups.keys), seed)
     table = groups.keys[names].assign(
         n_runs=groups.count(np.isfinite(means)),
-        n_branches=sum(groups.count(np.isfinite(branch)) for branch in branches.T),
+        n_branches=np.bincount(groups.group, counts[groups.cell], len(groups.keys)).astype(int),
         swelling=mean,
         swelling_low=low,
         swelling_high=high,
         p_value=p,
         p_holm=samples.holm(p, groups.membership(np.isfinite(means))),
-        verdict=verdicts(mean, low, high, p),
+        verdict=verdicts(mean, low, high),
         limbal=groups.keys["limbal"],
     )
     return in_paper_order(table)
 
 
-def estimates(
-    swelling: Floats, knob: Floats, group: NDArray[np.intp], groups: int, seed: int
-) -> Floats:
-    """`samples.mean_test` of the runs' swelling, or of their knob if that is plain and larger."""
-    anywhere, last = (samples.mean_test(each, group, groups, seed) for each in (swelling, knob))
-    is_knob = (last[3] < _KNOB_LEVEL) & (last[0] > np.maximum(anywhere[0], LEAST_SWELLING))
-    return np.where(is_knob, last, anywhere)
-
-
-def verdicts(mean: Floats, low: Floats, high: Floats, p: Floats) -> NDArray[np.str_]:
+def verdicts(mean: Floats, low: Floats, high: Floats) -> NDArray[np.str_]:
     """The first word that applies to each estimate of swelling."""
-    significant = (p < 1 - samples.CONFIDENCE) & ((low > 0) | (high < 0))
     words = {
-        "bulb": significant & (mean >= LEAST_SWELLING),
-        "taper": significant & (mean <= -LEAST_SWELLING),
+        "bulb": (low > BIAS) & (mean >= LEAST_SWELLING),
+        "taper": (high < -BIAS) & (mean <= -LEAST_SWELLING),
         "blunt": (low > -BLUNT_WITHIN) & (high < BLUNT_WITHIN),
     }
     return np.select(list(words.values()), list(words), "undecided")
 
 
-def branch_swelling(cells: Cells, counted: NDArray[np.bool_]) -> Floats:
-    """Swelling and knob as (2, cell, branch); NaN in the cells that are not `counted`."""
-    found = over_profiles(cells, np.flatnonzero(counted), ends.swelling_and_knob)
-    values = np.full((2, len(counted), found.shape[1]), np.nan)
-    values[:, counted] = np.moveaxis(found, -1, 0)
-    return values
+def run_swelling(cells: Cells, counted: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+    """Each cell's mean swelling, NaN unless it is `counted`, and the number of tips behind it.
+
+    A run without stored tips, as in a store of an earlier release, has its `profile` scored.
+    """
+    ds = cells.ds
+    means, counts = np.full(len(counted), np.nan), np.zeros(len(counted))
+    untipped = counted & cells.done
+    if "tip_swelling" in ds.variables:
+        stored = untipped.copy()
+        if "free_tips" in ds.variables:
+            per_run(ds, "free_tips")
+            stored &= np.isfinite(cells.measured("free_tips").astype(float))
+        if stored.any():
+            tips = by_tip(cells, "tip_swelling")[stored]
+            means[stored], counts[stored] = mean_over_branches(tips), np.isfinite(tips).sum(axis=1)
+        untipped &= ~stored
+    elif "profile" not in ds.variables:
+        raise lacks(["tip_swelling"], "for the bulb test")
+    if untipped.any():
+        branches = over_profiles(cells, np.flatnonzero(untipped), ends.profile_swelling)[..., 0]
+        means[untipped] = mean_over_branches(branches)
+        counts[untipped] = np.isfinite(branches).sum(axis=1)
+        if is_from_a_study(ds):
+            warnings.warn(_UNTIPPED, stacklevel=3)
+    return means, counts
 
 
 def controlled_table(
-    ds: xr.Dataset, by: str | Sequence[str] | None = None, *, all_dendritic: bool = False
+    ds: xr.Dataset, by: str | Sequence[str] | None = None, *, all_dendritic: bool = True
 ) -> pd.DataFrame:
     """`root_tip_table`, then `roughness`, then the columns of `bulb_table`.
 
@@ -137,7 +153,7 @@ def controlled_table(
 
 
 def end_widths(
-    ds: xr.Dataset, by: str | Sequence[str] | None = None, *, all_dendritic: bool = False
+    ds: xr.Dataset, by: str | Sequence[str] | None = None, *, all_dendritic: bool = True
 ) -> pd.DataFrame:
     """The mean width along the branches of each group of `bulb_table`, aligned at their ends.
 

@@ -1,10 +1,6 @@
-"""How the end of a branch differs from its shaft, from its profile alone.
+"""The ends of the paper's branches: their swelling, their mean width, and a control for roughness.
 
 Every function takes (branch, node) half-widths from the central node outward, padded with NaN.
-
-Past the hub, a branch is cut into two stretches of equal length, the shaft and the end, and both
-are scored by one rule. Whatever roughness adds to the one's score it adds to the other's, so their
-difference averages zero unless the end is special.
 """
 
 from typing import NamedTuple
@@ -21,13 +17,8 @@ Indices = NDArray[np.intp]
 
 # The hub takes this share of a branch at least, and this many of its own half-widths.
 _HUB_SHARE, _HUB_RADII = 1 / 3, 2.5
-# In half-widths back from a stretch's far end: the cap, the part in which a taper shows, and the
-# shortest stretch that has both.
-_CAP, _TAPER, _SHORTEST = 2.0, 4.0, 2.5
-# A cap is about this many times as long as the piece of shaft with the area that it lacks.
-_CAP_LENGTH = 3.5
-# For a knob it is taken too short for any cap, so that a cap can hide a knob but never feign one.
-_SHORT_CAP_LENGTH = 1.5
+_SHORTEST = 2.5  # half-widths of end, and of shaft, for a branch to be pictured
+_STEP = 1.12  # pixels from node to node, on average over directions
 _TURNS = 4
 
 
@@ -57,39 +48,15 @@ def parts(profiles: Floats) -> Parts:
     return Parts(length, hub, np.maximum(length - np.maximum(hub, third), 0) // 2)
 
 
-def swelling_and_knob(profiles: Floats) -> Floats:
-    """Two scores of the end less the shaft's, over their median width; NaN for a stubby branch.
+def profile_swelling(profiles: Floats) -> Floats:
+    """`end_swelling` of each branch, for runs of which no free tips are stored."""
+    from analysis.shape.swelling import end_swelling
 
-    For swelling, a stretch gains what its widest point, wherever that lies, stands above the
-    median. It loses what it stays below the median just before the cap. A disc on the very end is
-    only a few nodes long, and is easily outdone by roughness. So the knob is the gain of the last
-    half-width alone.
-    """
-    end, shaft, width, stretch = _stretches(profiles)
-    back = np.arange(end.shape[1])
-    before_cap = (back >= _CAP * width) & (back < np.minimum(_TAPER * width, stretch))
-
-    def widest(values: Floats, window: NDArray[np.bool_]) -> Floats:
-        return np.asarray(np.fmax.reduce(values, 1, where=window, initial=1))
-
-    def score(values: Floats, skipped: Floats) -> Floats:
-        gain = (widest(values, back >= skipped) + widest(values, back < stretch - skipped)) / 2
-        level = values.sum(axis=1, where=before_cap) / before_cap.sum(axis=1)
-        return np.asarray(gain + np.minimum(level, 1))
-
-    # The widest of more nodes is wider, so the shaft gives up as many as the cap takes: once from
-    # each side, so that none goes unused.
-    lacking = np.minimum(shaft, 1) - np.minimum(end, 1)
-    area = lacking.sum(axis=1, where=back < _CAP * width, keepdims=True)
-    cap, short = (
-        np.rint(length * area).clip(-_SHORTEST * width, _SHORTEST * width)
-        for length in (_CAP_LENGTH, _SHORT_CAP_LENGTH)
-    )
-    last = back < abs(short) + width
-    knob = widest(end, last & (back >= -short)) - widest(shaft, last & (back >= short))
-    with np.errstate(invalid="ignore"):
-        both = np.column_stack([score(end, -cap) - score(shaft, cap), knob])
-    return np.where(stretch >= _SHORTEST * width, both, np.nan)
+    inward = profiles[:, ::-1]
+    is_node = inward > 0
+    along = _STEP * (np.cumsum(is_node, axis=1) - 1.0)
+    first = np.append(0, np.cumsum(is_node.sum(axis=1)))
+    return end_swelling(first, inward[is_node], along[is_node])
 
 
 def relative_widths(profiles: Floats) -> Floats:

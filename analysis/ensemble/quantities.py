@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from analysis.ensemble.branches import counted_runs, mean_over_branches
-from analysis.ensemble.bulbs import branch_swelling
+from analysis.ensemble.bulbs import run_swelling
 from analysis.ensemble.root_tip import branch_differences
 from analysis.ensemble.runs import Cells, parameters, scalars
 from analysis.ensemble.samples import Floats
@@ -17,7 +17,7 @@ from analysis.errors import InputError, unknown
 from analysis.variables import CLASSES, DESCRIPTORS, MEASUREMENTS
 
 TIP_MINUS_ROOT, SWELLING = "tip_minus_root", "swelling"
-_NEEDS = {TIP_MINUS_ROOT: ["root", "tip"], SWELLING: ["profile"]} | {
+_NEEDS = {TIP_MINUS_ROOT: ["root", "tip"], SWELLING: ["tip_swelling"]} | {
     name: ["morphology"] for name in CLASSES
 }
 _LABELS = {"perimeter_area": "Perimeter / area", "tip_root_ratio": "Tip / root"}
@@ -38,7 +38,7 @@ class Quantity:
             numbers = cells.measured(self.name).astype(float)
             return np.where(np.isfinite(numbers), numbers, np.nan)
         if self.name == SWELLING:
-            return mean_over_branches(branch_swelling(cells, counted_runs(cells))[0])
+            return run_swelling(cells, counted_runs(cells))[0]
         if self.name == TIP_MINUS_ROOT:
             return mean_over_branches(branch_differences(ds, cells))
         per_run(ds, "morphology")
@@ -53,7 +53,7 @@ def quantities(ds: xr.Dataset) -> dict[str, Quantity]:
     if "morphology" in ds.variables:
         found.append(Quantity("morphology", "class", "Commonest class"))
         found += [Quantity(name, "probability", f"Share {name}") for name in CLASSES]
-    if "profile" in ds.variables or SWELLING in ds.data_vars:
+    if {"tip_swelling", "profile"}.intersection(ds.variables) or SWELLING in ds.data_vars:
         found.append(Quantity(SWELLING, "signed", "Swelling of the end"))
     if "root" in ds.variables and "tip" in ds.variables:
         found.append(Quantity(TIP_MINUS_ROOT, "signed", "Tip − root (px)"))

@@ -6,10 +6,12 @@ None of them depends on time, on where the infection began, or on how the lesion
 import numpy as np
 import pandas as pd
 
+from analysis.inference.redrawing import Redrawn
 from analysis.settings import Settings
+from analysis.shape import canvas
 from analysis.shape.descriptors import describe
-from analysis.shape.skeleton import Forest, Mask, nearest_node
-from analysis.shape.thinning import thin
+from analysis.shape.silhouette import Silhouette
+from analysis.shape.tips import free_tips
 
 FEATURES = (
     *("area", "perimeter_area", "box_dimension", "tips", "branch_width", "body_radius"),
@@ -19,15 +21,32 @@ FEATURES = (
 # A small or a round lesion has no value of these.
 MAY_BE_MISSING = ("perimeter_area", "box_dimension", "branch_width")
 # Standard deviations between ways of drawing one lesion: of its edge in px, and of log roughness.
-_EDGE, _SMOOTHING = 0.2, 0.12
-_TURNING = 0.02  # and of every transformed feature, as the lesion is turned among the pixels
+_EDGE, _SMOOTHING = 0.35, 0.12
+# The same of each transformed feature: as the lesion is turned among the pixels, and more for
+# those that a broad pen blurs.
+_TURNING = 0.02
+_PEN = {
+    "box_dimension": 0.04,
+    "tips": 0.2,
+    "branch_width": 0.25,
+    "body_radius": 0.1,
+    "tail_length": 0.12,
+    "solidity": 0.08,
+    "inner_outer_ratio": 0.18,
+}
 
 
-def measure_features(mask: Mask, pixel_size: float, settings: Settings) -> dict[str, float]:
-    """The features of a lesion on the canvas, in mm, as a run's are measured."""
-    skeleton = thin(mask)
-    forest = Forest.walk(skeleton, mask, nearest_node(skeleton, (0, 0)))
-    descriptors = describe(mask, forest, settings).scaled(pixel_size)
+def measure_features(
+    lesion: Redrawn, dx: float, settings: Settings, *, wide: bool = False
+) -> dict[str, float]:
+    """The features of a lesion, in mm, as a run's are measured.
+
+    With `wide` all are taken from its picture, as they were in stores of formats 1 and 2.
+    """
+    silhouette = Silhouette.of(lesion.picture if wide else lesion.cells)
+    zoom = 1 if wide else 1 / canvas.pixel_size(1)
+    form = describe(silhouette, free_tips(silhouette), lesion.picture, settings, zoom)
+    descriptors = form.scaled(canvas.pixel_size(dx))
     return {name: descriptors[name] for name in FEATURES}
 
 
@@ -43,13 +62,14 @@ def with_image_errors(features: pd.DataFrame, pixel_size: float) -> pd.DataFrame
     factors = {
         "area": growth,
         "solidity": growth ** (1 - features.get("solidity", 0)),
-        "perimeter_area": np.exp(smoothing / 4) / growth,
-        "branch_width": np.exp(2 * outward / features["branch_width"]),
-        "body_radius": np.exp(outward / features["body_radius"]),
+        "perimeter_area": np.exp(smoothing / 4) / np.sqrt(growth),
+        "branch_width": np.exp(2 * outward / (features["branch_width"] + 2 * pixel_size)),
+        "body_radius": np.exp(outward / (features["body_radius"] + pixel_size)),
         "outline_roughness": np.exp(smoothing),
     }
     redrawn = features * pd.DataFrame({name: factors.get(name, 1.0) for name in features})
-    return transformed(redrawn, pixel_size) + random.normal(0, _TURNING, features.shape)
+    errors = [_PEN.get(name, _TURNING) for name in features]
+    return transformed(redrawn, pixel_size) + random.normal(0, errors, features.shape)
 
 
 def transformed(features: pd.DataFrame, pixel_size: float) -> pd.DataFrame:

@@ -115,16 +115,24 @@ class Reference:
 
     def masks(self, rows: NDArray[np.intp]) -> Iterator[Mask]:
         """Those runs' lesions on the canvas."""
-        if "infected_at" not in self._cells.ds:
+        return (lesion.picture for lesion in self._lesions(rows))
+
+    def _lesions(self, rows: NDArray[np.intp]) -> Iterator[Redrawn]:
+        ds = self._cells.ds
+        if "infected_at" not in ds:
             raise lacks(["infected_at"])
-        lattices = self._cells.ds["infected_at"].variable.transpose(..., "y", "x")
+        infected = ds["infected_at"].variable >= 0
+        if "healed_at" in ds:
+            infected &= ~(ds["healed_at"].variable >= 0)
+        lattices = infected.transpose(..., "y", "x")
         for first in range(0, len(rows), _READ_AT_ONCE):
             some = rows[first : first + _READ_AT_ONCE]
             lazy = [lattices.isel(self._cells.index(cell)).data for cell in self._cell[some]]
             for row, lattice in zip(some, compute(*lazy), strict=True):
-                infected = np.divmod(np.flatnonzero(lattice >= 0), len(lattice))
-                focus = json.loads(self.runs["foci"].iloc[row])[0]
-                yield draw_lesion(*infected, len(lattice), focus, self.settings)[0]
+                cells = np.divmod(np.flatnonzero(lattice), len(lattice))
+                place = len(lattice), json.loads(self.runs["foci"].iloc[row])[0]
+                picture = draw_lesion(*cells, *place, self.settings)[0]
+                yield Redrawn(picture, crop_cells(*cells, *place)[0])
 
     def _chosen_cells(self) -> NDArray[np.intp]:
         _, first = np.unique(self._cells.run, return_index=True)
@@ -148,23 +156,36 @@ class Reference:
             done = np.sort(np.random.default_rng(0).choice(done, MOST_RUNS, replace=False))
         return done
 
-    def _features(self) -> pd.DataFrame:
+    def _features(self) -> tuple[pd.DataFrame, bool]:
+        """The features, and whether they were all taken from the paper's drawing."""
+        ds = self._cells.ds
         stored = self._cells.table(FEATURES).iloc[self._cell].reset_index(drop=True)
+        is_old = np.full(len(self), int(ds.attrs.get("format_version", 3)) < 3)
+        if "free_tips" in ds.variables:
+            is_old = pd.isna(self._cells.values("free_tips")[self._cell])
         lacking = [
             name for name in stored.columns[stored.isna().any()] if name not in MAY_BE_MISSING
         ]
-        if not lacking:
-            return stored
+        is_mixed = is_old.any() and not is_old.all()
         cure = "`keratitis run` with its spec adds them, without simulating"
-        if len(self) > _MOST_TO_MEASURE:
+        if (lacking or is_mixed) and len(self) <= _MOST_TO_MEASURE:
+            names = listed(lacking or ["some descriptors"])
+            self.notes.append(f"the store lacks {names}, which take time to measure. {cure}")
+            lesions = self._lesions(np.arange(len(self)))
+            measured = (measure_features(each, self.dx, self.settings) for each in lesions)
+            return pd.DataFrame(measured), False
+        if is_mixed:
+            raise InputError(f"some runs of {self.name} lack today's descriptors. {cure}")
+        if lacking:
             self.notes.append(
                 f"the store lacks {listed(lacking)}, and without them fit_p lets many a shape "
                 f"pass that no lesion has. {cure}"
             )
-            return stored.drop(columns=lacking)
-        self.notes.append(f"the store lacks {listed(lacking)}, which take time to measure. {cure}")
-        masks = self.masks(np.arange(len(self)))
-        return pd.DataFrame(measure_features(m, self.pixel_size, self.settings) for m in masks)
+        elif is_old.any():
+            self.notes.append(f"the store lacks the descriptors that tell fine trees apart. {cure}")
+        # Earlier releases counted tips, and took their widths, by another rule.
+        lacking += ["tips", "branch_width"] * bool(is_old.any())
+        return stored.drop(columns=lacking), bool(is_old.any())
 
     def _noise(self) -> NDArray[np.intp]:
         # The model and its own fields are no part of the noise either.

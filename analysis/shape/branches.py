@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from analysis.arrays import Floats, Indices
 from analysis.settings import Settings
-from analysis.shape.skeleton import Forest, Indices
+from analysis.shape.skeleton import Forest
 from analysis.shape.widths import pad_profiles, root_and_tip
 
 
@@ -23,7 +23,7 @@ class Branch:
     """
 
     path: Indices
-    profile: NDArray[np.float64]
+    profile: Floats
     root_window: slice | None
     tip_window: slice | None
     root: float
@@ -51,7 +51,7 @@ def longest_branches(forest: Forest, settings: Settings) -> tuple[Branch, ...]:
 
 
 def measure_paths(
-    paths: Sequence[Indices], profiles: Sequence[NDArray[np.float64]], settings: Settings
+    paths: Sequence[Indices], profiles: Sequence[Floats], settings: Settings
 ) -> tuple[Branch, ...]:
     """Find the root and the tip of each path, given the half-widths along it."""
     widths = root_and_tip(pad_profiles(profiles, len(profiles)), settings)

@@ -1,7 +1,9 @@
 """The published canvas: where each cell of the lattice falls among its pixels."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+
+from analysis.arrays import Floats
 
 Pixel = tuple[int, int]
 
@@ -16,12 +18,12 @@ def canvas_shape(size: int) -> tuple[int, int]:
     return int(height), int(width)
 
 
-def to_canvas(cells: ArrayLike) -> NDArray[np.float64]:
+def to_canvas(cells: ArrayLike) -> Floats:
     """Canvas (row, column) of cells' centres. Pixel i covers i to i + 1."""
     return np.asarray((np.asarray(cells) + MARGIN) * PIXELS_PER_CELL, dtype=np.float64)
 
 
-def to_lattice(pixels: ArrayLike) -> NDArray[np.float64]:
+def to_lattice(pixels: ArrayLike) -> Floats:
     """Lattice (row, column) of pixels' centres."""
     return np.asarray((np.asarray(pixels) + 0.5) / PIXELS_PER_CELL - MARGIN, dtype=np.float64)
 

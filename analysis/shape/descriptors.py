@@ -6,12 +6,15 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from analysis.arrays import Floats, Mask
 from analysis.settings import Settings
 from analysis.shape.branches import Branch
-from analysis.shape.limbs import find_limbs, tail_length
-from analysis.shape.proportions import proportions
-from analysis.shape.skeleton import Forest, Mask
+from analysis.shape.proportions import inner_outer_ratio, proportions
+from analysis.shape.silhouette import Silhouette
+from analysis.shape.tails import tail_length
+from analysis.shape.tips import Tips, free_tips
 
+_FRINGE = 1.5  # pixels of a rough branch that lie outside its discs
 _BOXES_PER_SIDE = np.array([4, 8, 16, 32, 64])
 _MIDDLES_OF_SIDES = np.array([[-0.5, 0], [0.5, 0], [0, -0.5], [0, 0.5]], np.float32)
 
@@ -66,34 +69,58 @@ class Form:
                 and self.body_share >= settings.min_body_share
             )
             return "tailed" if has_body else "dendritic"
-        # The contour ratio is high for any small lesion, and low for any tree with thick branches.
         if not self.tips:
             return "geographic"
-        return "dendritic" if self.body_share < settings.tree_share else self.paper_class(settings)
+        is_tree = self.body_share < settings.tree_share or self.solidity < settings.tree_solidity
+        return "dendritic" if is_tree else "geographic"
 
 
-def describe(mask: Mask, forest: Forest, settings: Settings) -> Form:
-    """Describe all the pieces of `mask` together, given the forest of its skeleton."""
-    limbs = find_limbs(forest, settings.min_tip_length)
-    widths = 2 * forest.half_width[limbs.nodes]
+def describe(
+    silhouette: Silhouette, tips: Tips, picture: Mask, settings: Settings, zoom: float = 1.0
+) -> Form:
+    """Describe all the pieces of a lesion together, in the pixels of its picture.
+
+    Args:
+        silhouette: Gives all that depends on the branches' width.
+        tips: The silhouette's.
+        picture: An image's mask as it is, or a run as the paper draws it.
+        zoom: The picture's pixels to one of the silhouette's.
+    """
+    mask, forest = silhouette.mask, silhouette.forest
     body_radius = float(forest.half_width.max())
     row, column = forest.pixel[forest.half_width.argmax()].tolist()
     piece_area, *_ = cv2.floodFill(mask.astype(np.uint8), None, (column, row), (2,), flags=8)
-    thin = min(body_radius / settings.tail_contrast, settings.max_tail_radius)
+    thin = min(body_radius / settings.tail_contrast, settings.max_tail_radius / zoom) - _FRINGE
     area = float(np.count_nonzero(mask))
+    counted = tips.reach >= settings.min_tip_length
     return Form(
-        area=area,
-        perimeter_area=contour_ratio(mask),
+        area=area * zoom**2,
+        perimeter_area=contour_ratio(picture),
         box_dimension=box_dimension(mask),
-        tips=len(limbs.tips),
-        branch_width=float(np.median(widths)) if len(widths) else np.nan,
-        body_radius=body_radius,
-        tail_length=tail_length(forest, thin),
+        tips=int(np.count_nonzero(counted)),
+        branch_width=zoom * _median(tips.width[counted], tips.reach[counted]),
+        body_radius=zoom * body_radius,
+        tail_length=zoom * tail_length(forest, thin),
         body_share=np.pi * body_radius**2 / piece_area,
         # The hull cuts off half a pixel at the corners, which the area includes.
         solidity=min(area / _hull_area(mask), 1.0),
-        **proportions(mask, forest),
+        inner_outer_ratio=inner_outer_ratio(mask, forest),
+        **proportions(picture),
     )
+
+
+def describe_mask(mask: Mask, settings: Settings) -> Form:
+    """Describe the lesion in an image, in its pixels."""
+    silhouette = Silhouette.of(mask)
+    return describe(silhouette, free_tips(silhouette), mask, settings)
+
+
+def _median(values: Floats, weights: Floats) -> float:
+    if not len(values):
+        return np.nan
+    order = np.argsort(values)
+    shares = np.cumsum(weights[order]) - weights[order] / 2
+    return float(np.interp(weights.sum() / 2, shares, values[order]))
 
 
 def contour_ratio(mask: Mask) -> float:
@@ -133,7 +160,8 @@ def box_dimension(mask: Mask) -> float:
     counts = [
         occupied.reshape(n, -1, n, per_side[-1] // n).any(axis=(1, 3)).sum() for n in per_side
     ]
-    return float(np.polyfit(np.log(per_side), np.log(counts), 1)[0])
+    scales = np.log(per_side) - np.log(per_side).mean()
+    return float(scales @ np.log(counts) / (scales @ scales))
 
 
 def tip_root_ratio(branches: Sequence[Branch]) -> float:

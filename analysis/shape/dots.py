@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.arrays import Floats, Indices, Mask
 from analysis.shape.canvas import Pixel, to_canvas, to_lattice
 from analysis.shape.jit import compiled, inner
 
@@ -15,10 +16,8 @@ DISC_RADIUS = 300 / 72 / 2  # a marker one point wide at 300 dpi
 _BORDER = 4  # pixels round the outermost centres: the disc, and background beyond it
 _STAMP = 6  # pixels per side of a square that holds any disc
 
-Indices = NDArray[np.int64]
 
-
-def draw_dots(rows: Indices, columns: Indices) -> tuple[NDArray[np.bool_], Pixel]:
+def draw_dots(rows: Indices, columns: Indices) -> tuple[Mask, Pixel]:
     """The dot image cropped to the lesion, and the canvas pixel at which the crop starts."""
     first = np.array([rows.min(), columns.min()]) - _BORDER
     last = np.array([rows.max(), columns.max()]) + _BORDER
@@ -40,7 +39,7 @@ def draw_dots(rows: Indices, columns: Indices) -> tuple[NDArray[np.bool_], Pixel
     return grey > 127, (int(origin[0]), int(origin[1]))
 
 
-def _disc_outline() -> NDArray[np.float64]:
+def _disc_outline() -> Floats:
     """The closed 16-gon, as (row, column), to which Agg flattens a circle this small.
 
     The circle is eight Bézier arcs. Each gives its end and the middle of its two control points.
@@ -56,9 +55,7 @@ _DISC = _disc_outline()
 
 
 @compiled
-def _draw_discs(
-    grey: NDArray[np.uint8], centres: NDArray[np.float64], disc: NDArray[np.float64], sums: Indices
-) -> None:
+def _draw_discs(grey: NDArray[np.uint8], centres: Floats, disc: Floats, sums: Indices) -> None:
     """Blend white discs into `grey`. Vertices are rounded to 1/256 of a pixel."""
     for k in range(len(centres)):
         top, left = int(centres[k, 0] - 2.5), int(centres[k, 1] - 2.5)

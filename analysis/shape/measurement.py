@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from analysis.arrays import Indices
 from analysis.settings import Settings
 from analysis.shape.branches import Branch
 from analysis.shape.canvas import pixel_size
 from analysis.shape.descriptors import Form, describe, tip_root_ratio
-from analysis.shape.skeleton import Forest, Indices
-from analysis.shape.tracing import spans_lattice, trace_lesion
+from analysis.shape.skeleton import Forest
+from analysis.shape.tips import Tips, free_tips
+from analysis.shape.tracing import silhouette_of, spans_lattice, trace_lesion
 from analysis.shape.widths import pad_profiles
 
 
@@ -38,10 +40,13 @@ def measure_lesion(
     Returns:
         One entry for each of `analysis.variables.MEASUREMENTS`. `branch` has the length
         `settings.max_branches`, and `node` that of the longest branch; NaN fills the rest.
+        `free_tip` has the length `free_tips`.
     """
     rows, columns = np.asarray(rows, np.int64), np.asarray(columns, np.int64)
     tracing = trace_lesion(rows, columns, size=size, foci=foci, settings=settings)
-    form = describe(tracing.mask, tracing.forest, settings)
+    silhouette = silhouette_of(rows, columns, size, foci[0])
+    tips = _away_from_foci(free_tips(silhouette), foci, size)
+    form = describe(silhouette, tips, tracing.mask, settings, zoom=1 / pixel_size(1))
     paper_class = form.paper_class(settings)
     # A lesion that has filled its lattice ran out of cells; nothing held it back.
     halted = arrested and len(rows) < size**2
@@ -50,7 +55,8 @@ def measure_lesion(
     centred = len({tuple(focus) for focus in foci}) == 1 and not wraps
     central_radius = float(tracing.forest.half_width[0])
     comparable = settings.min_central_radius <= central_radius < settings.max_central_radius
-    radius = dx * _radius(rows, columns, foci, size)
+    down, across = _from_nearest_focus(rows, columns, foci, size)
+    radius = dx * float(np.sqrt((down * down + across * across).max()))
     return {
         "morphology": morphology,
         "paper_class": paper_class,
@@ -62,6 +68,13 @@ def measure_lesion(
         "radius": radius,
         "growth_speed": radius / last_growth if last_growth else np.nan,
         "tip_root_ratio": tip_root_ratio(tracing.branches),
+        "anisotropy": _anisotropy(down, across),
+        "free_tips": len(tips.radius),
+        "bulb_ratio": tips.radius / tips.shaft,
+        "tip_swelling": tips.swelling,
+        "bulb_radius": dx * tips.radius,
+        "tip_x": dx * (tips.place[:, 1] % size),
+        "tip_y": dx * (tips.place[:, 0] % size),
     }
 
 
@@ -93,12 +106,29 @@ def _halted(form: Form, forest: Forest, settings: Settings) -> str:
     return form.morphology(settings)
 
 
-def _radius(rows: Indices, columns: Indices, foci: Sequence[Sequence[int]], size: int) -> float:
-    """The greatest distance of a cell from its nearest focus, in cells, on the torus."""
-    if len(foci) > 1:
+def _away_from_foci(tips: Tips, foci: Sequence[Sequence[int]], size: int) -> Tips:
+    """Without the ends that hold a focus. The hub of a lesion with one arm is not its bulb."""
+    rows, columns = np.rint(tips.centre).astype(np.int64).T % size
+    distance = np.hypot(*_from_nearest_focus(rows, columns, foci, size))
+    return tips.take(np.flatnonzero(distance > 1.5 * tips.radius))
+
+
+def _from_nearest_focus(
+    rows: Indices, columns: Indices, foci: Sequence[Sequence[int]], size: int
+) -> tuple[Indices, Indices]:
+    """The rows and columns from its nearest focus to each cell, on the torus."""
+    places, nearest = np.asarray(foci), 0
+    if len(places) > 1:
         from scipy.spatial import KDTree
 
-        distances, _ = KDTree(foci, boxsize=size).query(np.column_stack([rows, columns]))
-        return float(distances.max())
-    down, across = np.square((np.arange(size) - np.transpose(foci) + size // 2) % size - size // 2)
-    return float(np.sqrt((down[rows] + across[columns]).max()))
+        _, nearest = KDTree(places, boxsize=size).query(np.column_stack([rows, columns]))
+    wrapped = (np.arange(size) + size // 2) % size - size // 2
+    return wrapped[rows - places[nearest, 0]], wrapped[columns - places[nearest, 1]]
+
+
+def _anisotropy(down: Indices, across: Indices) -> float:
+    """The mean of cos 4θ weighted by r², from cos 4θ = 1 − 8x²y² / r⁴."""
+    squared = (down * down + across * across).astype(np.float64)
+    if not squared.any():
+        return np.nan
+    return float(1 - 8 * np.sum(np.square(down * across) / np.maximum(squared, 1)) / squared.sum())

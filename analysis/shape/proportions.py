@@ -7,28 +7,36 @@ import cv2
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from analysis.shape.skeleton import Forest, Mask
+from analysis.arrays import Mask
+from analysis.shape.skeleton import Forest
 
 # In contour pixels. The finer hides the pixels' corners, and the blur of a sharp photograph.
 _FINE, _COARSE = 3, 6
 
 
-def proportions(mask: Mask, forest: Forest) -> dict[str, float]:
-    """Four fields of a `Form`, for all pieces together."""
+def proportions(mask: Mask) -> dict[str, float]:
+    """Three fields of a `Form`, for all pieces together."""
     moments = cv2.moments(mask.view(np.uint8))
     area = moments["m00"]
     spread = np.array([[moments["mu20"], moments["mu11"]], [moments["mu11"], moments["mu02"]]])
     # A pixel is a square, whose own variance is 1 / 12.
     minor, major = np.linalg.eigvalsh(spread / area) + 1 / 12
-    distance = np.hypot(*(forest.pixel - (moments["m01"] / area, moments["m10"] / area)).T)
-    widths = forest.half_width[np.argsort(distance, kind="stable")]
-    third = -(-len(widths) // 3)
     return {
         "gyration_radius": float(np.sqrt(minor + major)),
         "elongation": float(np.sqrt(major / minor)),
-        "inner_outer_ratio": float(widths[:third].mean() / widths[-third:].mean()),
         "outline_roughness": _roughness(mask),
     }
+
+
+def inner_outer_ratio(mask: Mask, forest: Forest) -> float:
+    """The mean half-width of the third of the skeleton nearest the centroid, over the farthest."""
+    moments = cv2.moments(mask.view(np.uint8))
+    distance = np.hypot(
+        *(forest.pixel - np.array([moments["m01"], moments["m10"]]) / moments["m00"]).T
+    )
+    widths = forest.half_width[np.argsort(distance, kind="stable")]
+    third = -(-len(widths) // 3)
+    return float(widths[:third].mean() / widths[-third:].mean())
 
 
 def _roughness(mask: Mask) -> float:

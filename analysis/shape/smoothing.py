@@ -9,10 +9,8 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.arrays import Indices, Mask
 from analysis.shape.jit import compiled, inner
-
-Mask = NDArray[np.bool_]
-Indices = NDArray[np.int64]
 
 
 def smooth(dots: Mask, alpha: float) -> Mask:

@@ -6,13 +6,9 @@ a geographic lesion. This looks only at pixels whose neighbours have just change
 
 import cv2
 import numpy as np
-from numpy.typing import NDArray
 
+from analysis.arrays import Indices, Mask, Pixels
 from analysis.shape.jit import compiled
-
-Mask = NDArray[np.bool_]
-Bytes = NDArray[np.uint8]
-Indices = NDArray[np.int64]
 
 _COMPASS = {
     "N": (-1, 0),
@@ -36,8 +32,12 @@ _DEPARTURES = {
 }
 
 
-def thin(mask: Mask) -> Mask:
-    """The mask thinned to lines one pixel wide. Beyond the image is background."""
+def thin(mask: Mask, *, keep_diagonals: bool = False) -> Mask:
+    """The mask thinned to lines one pixel wide. Beyond the image is background.
+
+    The paper's rule, which is Zhang and Suen's, can wear a straight diagonal branch away. With
+    `keep_diagonals` the rule is Guo and Hall's, as in `skimage.morphology.thin`, which does not.
+    """
     image = np.pad(np.ascontiguousarray(mask), 1).view(np.uint8)
     rim = np.flatnonzero(image > cv2.erode(image, np.ones((3, 3), np.uint8)))
     queue, doomed = np.empty((2, np.count_nonzero(image)), np.int64)
@@ -45,11 +45,12 @@ def thin(mask: Mask) -> Mask:
     passes_left = np.zeros(image.size, np.uint8)
     passes_left[rim] = 2
     steps = np.array(list(_COMPASS.values())) @ np.array([image.shape[1], 1], np.int64)
-    _peel(image.ravel(), steps, _REMOVED_IN, queue, len(rim), passes_left, doomed)
+    rule = _GUO_HALL if keep_diagonals else _ZHANG_SUEN
+    _peel(image.ravel(), steps, rule, queue, len(rim), passes_left, doomed)
     return image[1:-1, 1:-1].astype(np.bool_)
 
 
-def _removal_table() -> Bytes:
+def _zhang_suen() -> Pixels:
     """For each set of neighbours, as bits clockwise from north: the passes that remove a pixel."""
     around = (np.arange(256) >> np.arange(8)[:, None] & 1).astype(np.bool_)
     north, east, south, west = around[::2]
@@ -63,17 +64,32 @@ def _removal_table() -> Bytes:
     return table
 
 
-_REMOVED_IN = _removal_table()
+def _guo_hall() -> Pixels:
+    """The same table for Guo and Hall's rule (1989, doi:10.1145/62065.62074)."""
+    around = (np.arange(256) >> np.arange(8)[:, None] & 1).astype(np.bool_)
+    sides, corners = around[::2], around[1::2]
+    north, east, south, west = sides
+    north_east, south_east, south_west, north_west = corners
+    next_sides = np.roll(sides, -1, axis=0)
+    arcs = (~sides & (corners | next_sides)).sum(axis=0)
+    pairs = np.minimum((sides | corners).sum(axis=0), (corners | next_sides).sum(axis=0))
+    first = ~(east & (north_east | north | ~south_east))
+    second = ~(west & (south_west | south | ~north_west))
+    removable = (arcs == 1) & (pairs >= 2) & (pairs <= 3)
+    return np.where(removable, _FIRST * first + _SECOND * second, _NEITHER).astype(np.uint8)
+
+
+_ZHANG_SUEN, _GUO_HALL = _zhang_suen(), _guo_hall()
 
 
 @compiled
 def _peel(
-    image: Bytes,
+    image: Pixels,
     steps: Indices,
-    removed_in: Bytes,
+    removed_in: Pixels,
     queue: Indices,
     queued: int,
-    passes_left: Bytes,
+    passes_left: Pixels,
     doomed: Indices,
 ) -> None:
     """A pixel leaves the queue once both passes have kept it, and returns if a neighbour goes."""

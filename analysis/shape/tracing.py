@@ -1,15 +1,17 @@
 """A lesion's mask, skeleton and branches: what the measurements and the pictures are made from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from analysis.arrays import Floats, Indices, Mask
 from analysis.settings import Settings
 from analysis.shape.branches import Branch, longest_branches
 from analysis.shape.canvas import Pixel, canvas_shape, central_pixel, to_lattice
 from analysis.shape.dots import draw_dots
+from analysis.shape.silhouette import Silhouette
 from analysis.shape.skeleton import Forest, nearest_node
 from analysis.shape.smoothing import smooth
 from analysis.shape.thinning import thin
@@ -31,8 +33,8 @@ class Tracing:
             that its periodic edge cuts. Otherwise zero.
     """
 
-    mask: NDArray[np.bool_]
-    skeleton: NDArray[np.bool_]
+    mask: Mask
+    skeleton: Mask
     forest: Forest
     centre: Pixel
     branches: tuple[Branch, ...]
@@ -40,14 +42,14 @@ class Tracing:
     canvas_shape: tuple[int, int]
     shift: tuple[int, int]
 
-    def to_cells(self, points: ArrayLike) -> NDArray[np.float64]:
+    def to_cells(self, points: ArrayLike) -> Floats:
         """Lattice (row, column) of the centres of crop pixels, for an array of shape (..., 2).
 
         A lesion that wraps continues beyond the lattice's edge.
         """
         return to_lattice(np.asarray(points) + self.origin) - self.shift
 
-    def canvas(self) -> NDArray[np.bool_]:
+    def canvas(self) -> Mask:
         """The mask on the whole canvas."""
         canvas = np.zeros(self.canvas_shape, np.bool_)
         rows, columns = np.nonzero(self.mask)
@@ -80,22 +82,42 @@ def trace_lesion(
 
 def draw_lesion(
     rows: ArrayLike, columns: ArrayLike, size: int, focus: Sequence[int], settings: Settings
-) -> tuple[NDArray[np.bool_], Pixel, tuple[int, int]]:
+) -> tuple[Mask, Pixel, tuple[int, int]]:
     """The `mask`, `origin` and `shift` of the cells' `Tracing`."""
+    rows, columns, shift = _uncut(rows, columns, size, focus)
+    dots, origin = draw_dots(rows, columns)
+    return smooth(dots, settings.smoothing_alpha), origin, shift
+
+
+def silhouette_of(
+    rows: ArrayLike, columns: ArrayLike, size: int, focus: Sequence[int]
+) -> Silhouette:
+    """The cells' own outline, whose image is the lattice. One that wraps goes beyond its edge."""
+    rows, columns, shift = _uncut(rows, columns, size, focus)
+    top, left = rows.min(), columns.min()
+    cells = np.zeros((rows.max() - top + 1, columns.max() - left + 1), np.bool_)
+    cells[rows - top, columns - left] = True
+    silhouette = Silhouette.of(cells)
+    return replace(silhouette, corner=silhouette.corner + np.array([top, left]) - shift)
+
+
+def _uncut(
+    rows: ArrayLike, columns: ArrayLike, size: int, focus: Sequence[int]
+) -> tuple[Indices, Indices, tuple[int, int]]:
+    """The cells, rolled if the periodic edge cuts the lesion, and by how much."""
     rows, columns = np.asarray(rows, np.int64), np.asarray(columns, np.int64)
     down, right = _uncutting_shift(rows, focus[0], size), _uncutting_shift(columns, focus[1], size)
     if down or right:
         rows, columns = (rows + down) % size, (columns + right) % size
-    dots, origin = draw_dots(rows, columns)
-    return smooth(dots, settings.smoothing_alpha), origin, (down, right)
+    return rows, columns, (down, right)
 
 
-def spans_lattice(indices: NDArray[np.int64], size: int) -> bool:
+def spans_lattice(indices: Indices, size: int) -> bool:
     """Whether rows, or columns, include both the first and the last, which are neighbours."""
     return bool(indices.min() == 0 and indices.max() == size - 1)
 
 
-def _uncutting_shift(indices: NDArray[np.int64], focus: int, size: int) -> int:
+def _uncutting_shift(indices: Indices, focus: int, size: int) -> int:
     """The roll that moves the middle of the widest uninfected band to the edge, if needed."""
     if not spans_lattice(indices, size):
         return 0

@@ -4,13 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
+from analysis.arrays import Floats, Indices
 from analysis.settings import Settings
-
-Floats = NDArray[np.float64]
-Indices = NDArray[np.int64]
 
 
 class Widths(NamedTuple):
