@@ -10,5 +10,7 @@ from .ensemble.phases import phase_table as phase_table
 from .ensemble.root_tip import root_tip_table as root_tip_table
 from .ensemble.sensitivity import sobol_indices as sobol_indices
 from .inference.inferring import infer as infer
+from .plots.lesion import plot_lesion as plot_lesion
 from .plots.phases import phase_diagram as phase_diagram
+from .plots.phases import plot_phase_diagram as plot_phase_diagram
 from .shape.outlines import outline as outline

@@ -17,10 +17,11 @@ from PIL import Image
 from analysis.errors import InputError
 from analysis.files import replacing
 from analysis.plots import pictures
-from analysis.plots.closeup import Closeup
+from analysis.plots.closeup import Playback
 from analysis.plots.palette import (
     CYTOKINE_MAP,
     FAINT,
+    HEALED_COLOUR,
     INFECTION_TIME_MAP,
     INK,
     TREATMENT_COLOUR,
@@ -48,7 +49,7 @@ def write_movie(
     if encode is None:
         raise InputError(f"{path}: give a name that ends in {' or '.join(_ENCODERS)}")
     with replacing(path) as partial, styled():
-        lesion = Closeup(run, source)
+        lesion = Playback(run, source)
         last = lesion.last_shown
         steps = np.linspace(0, last, min(frames, last + 1)).round().astype(int).tolist()
         encode(_Film(lesion, steps, title), partial, fps)
@@ -58,7 +59,7 @@ def write_movie(
 class _Film:
     """The frames. Both colour scales are those of the whole movie, so a colour means one value."""
 
-    def __init__(self, lesion: Closeup, steps: Sequence[int], title: str) -> None:
+    def __init__(self, lesion: Playback, steps: Sequence[int], title: str) -> None:
         self._lesion, self._steps = lesion, steps
         self._fields = [lesion.v(step) for step in steps]
         self._limits = 0.0, max(float(field.max()) for field in self._fields)
@@ -90,7 +91,7 @@ class _Film:
         frame = np.array(self._canvas.buffer_rgba())[..., :3].copy()
         u = pictures.infection(lesion, step, self._steps[-1], side)
         field = pictures.sampled(self._fields[index], lesion.v_stride, lesion.crop.side, side)
-        v = pictures.cytokine(field, self._limits, lesion.infected_at <= step)
+        v = pictures.cytokine(field, self._limits, lesion.infected(step))
         _within(frame, _U)[:], _within(frame, _V)[:] = u, v
         return frame
 
@@ -118,7 +119,7 @@ def _palette() -> Image.Image:
     )
     lettering = np.linspace(pictures.rgb(INK), 225, 14)
     treatment = np.linspace(pictures.rgb(TREATMENT_COLOUR), 255, 6, endpoint=False)
-    plain = [pictures.rgb(WASH), pictures.rgb("white")]
+    plain = [pictures.rgb(colour) for colour in (WASH, "white", HEALED_COLOUR)]
     palette = Image.new("P", (1, 1))
     colours = np.vstack([u, v, pictures.lightened(v[::5]), lettering, treatment, plain])
     palette.putpalette(colours.astype(np.uint8).tobytes())

@@ -49,6 +49,7 @@ class Anatomy:
     def show(self, lesion: Closeup) -> None:
         """Traces the lesion and draws it."""
         tracing = lesion.trace()
+        assert tracing is not None
         x, y = lesion.to_mm(tracing.to_cells(np.argwhere(tracing.skeleton)))
         self._nodes.data = {"x": x.astype(np.float32), "y": y.astype(np.float32)}
         rows: dict[str, list[Any]] = {name: [] for name in self._sources}

@@ -9,7 +9,7 @@ from analysis.explorer.anatomy import Anatomy
 from analysis.explorer.growth import Growth
 from analysis.explorer.maps import Maps, squared
 from analysis.explorer.session import Session
-from analysis.plots.closeup import Closeup
+from analysis.plots.closeup import Playback
 
 _STOPS = {
     "radius": "reached the stop radius",
@@ -24,7 +24,7 @@ class Detail:
     def __init__(self, session: Session) -> None:
         self._session, self._maps = session, Maps()
         self._growth, self._anatomy = Growth(session, self._maps), Anatomy(self._maps)
-        self._lesion: Closeup | None = None
+        self._lesion: Playback | None = None
         self._described: object = None
         self._loaded: object = None
         self._heading = look.text("run", styles={"flex": "1 1 420px"})
@@ -67,7 +67,7 @@ class Detail:
         # New runs in the study leave a finished one as it is, and its playback goes on.
         done = sweep.cells.done[cell]
         if (identity := (sweep.cells.run[cell], done, run.attrs.get("analysis"))) != self._loaded:
-            self._loaded, self._lesion = identity, Closeup(run, source) if done else None
+            self._loaded, self._lesion = identity, Playback(run, source) if done else None
             if self._lesion:
                 self._maps.show(self._lesion)
                 self._anatomy.show(self._lesion)

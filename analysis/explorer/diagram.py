@@ -17,8 +17,9 @@ from analysis.errors import InputError
 from analysis.explorer import look
 from analysis.explorer.session import Session
 from analysis.plots import palette
-from analysis.plots.cells import Axis, Diagram, lay_out
-from analysis.plots.phases import draw, is_curve
+from analysis.plots.cells import Diagram, ParameterAxis, lay_out
+from analysis.plots.interactive import overlay
+from analysis.plots.phases import is_curve, phase_chart
 from analysis.plots.sweep import ignoring_twins
 
 _HEIGHT = 290
@@ -84,7 +85,9 @@ class DiagramTab:
             self._blank(f"This cannot be drawn: {error}")
             return
         self._diagram = diagram
-        layers = draw(diagram).opts(responsive=True, height=_HEIGHT, show_legend=False)
+        layers = overlay(phase_chart(diagram)).opts(
+            responsive=True, height=_HEIGHT, show_legend=False
+        )
         figure = look.restyled(hv.render(layers))
         figure.update(name="diagram", toolbar_location=None, output_backend="canvas")
         figure.update(min_width=300, border_fill_color="white", border_fill_alpha=1)
@@ -162,7 +165,7 @@ def cell_at(diagram: Diagram, x: float, y: float) -> int | None:
     return int(np.hypot(2 * across, np.nan_to_num(up, nan=1)).argmin())
 
 
-def _offsets(places: pd.Series, click: float, axis: Axis | None) -> Any:
+def _offsets(places: pd.Series, click: float, axis: ParameterAxis | None) -> Any:
     """How far each place is from the click, as a share of the places' range on the screen."""
     values = np.append(places.to_numpy(float), click)
     values = np.log(values) if axis is not None and axis.scale == "log" else values

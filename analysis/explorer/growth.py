@@ -8,10 +8,10 @@ from bokeh.models import LinearColorMapper
 from holoviews.plotting.util import process_cmap
 
 from analysis.explorer import look
-from analysis.explorer.maps import Maps, add_colour_bar, image_source
+from analysis.explorer.maps import Maps, add_colour_bar, image_source, placed
 from analysis.explorer.session import Session
 from analysis.plots import palette
-from analysis.plots.closeup import Closeup
+from analysis.plots.closeup import Playback
 
 _FRAMES_PER_PLAY = 80
 _FRAME_MS = 100
@@ -28,7 +28,7 @@ class Growth:
 
     def __init__(self, session: Session, maps: Maps) -> None:
         self._session = session
-        self._lesion: Closeup | None = None
+        self._lesion: Playback | None = None
         self._step: int | None = None
         self._peak = 0.0
         # u(t) is infected_at ≤ t, so the browser draws it from the times that it already has.
@@ -62,7 +62,7 @@ class Growth:
         self._ticker = pn.io.PeriodicCallback(callback=self._advance, period=_FRAME_MS)
         self.player = pn.Row(self._button, self._slider, styles={"flex": "0 1 440px"}, margin=0)
 
-    def show(self, lesion: Closeup | None) -> None:
+    def show(self, lesion: Playback | None) -> None:
         """Shows the view's step of this lesion."""
         if lesion is not self._lesion:
             self._play(False)
@@ -79,7 +79,7 @@ class Growth:
             self._slider.styles = _treated_track(lesion)
         # The scale only ever widens, so that colours mean the same from step to step.
         self._step, self._peak = step, max(self._peak, float(v.max()))
-        self._v.data, self._v_colours.high = lesion.image(v, lesion.v_stride), self._peak
+        self._v.data, self._v_colours.high = placed(lesion, v, lesion.v_stride), self._peak
         self._u_colours.high = step + 0.5
         label = "Step (treated)" if step in lesion.treated else "Step"
         self._slider.param.update(end=max(lesion.steps, 1), value=step, label=label)
@@ -104,7 +104,7 @@ class Growth:
         self._session.change(step=step)
 
 
-def _treated_track(lesion: Closeup) -> dict[str, str]:
+def _treated_track(lesion: Playback) -> dict[str, str]:
     """Places the line that runs along the slider's treated steps."""
     start, length = (
         n / max(lesion.steps, 1) for n in (lesion.treated.start - 1, len(lesion.treated))

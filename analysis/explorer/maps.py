@@ -31,8 +31,8 @@ class Maps:
 
     def show(self, lesion: Closeup) -> None:
         """Loads a lesion, and fits the figures to it."""
-        self.infected_at.data = placed = lesion.image(lesion.infected_at)
-        (x,), (y,), (side,) = placed["x"], placed["y"], placed["side"]
+        self.infected_at.data = placed(lesion, lesion.infected_at)
+        (x, y), side = lesion.corner(), lesion.crop.side * lesion.dx
         # Rows run down the page, as in the paper's pictures.
         for shared, start, end in ((self._x, x, x + side), (self._y, y + side, y)):
             shared.update(start=start, end=end, reset_start=start, reset_end=end)
@@ -60,6 +60,12 @@ def squared(drawn: Any) -> pn.Column:
     pane = pn.pane.Bokeh(drawn, margin=0)
     styles = {"container-type": "inline-size"}
     return pn.Column(pane, styles=styles, margin=0, sizing_mode="stretch_width")
+
+
+def placed(lesion: Closeup, values: Any, stride: int = 1) -> dict[str, Any]:
+    """The columns with which Bokeh draws values of the lesion's square where they belong."""
+    x, y = lesion.corner(stride)
+    return {"image": [values], "x": [x], "y": [y], "side": [len(values) * stride * lesion.dx]}
 
 
 def image_source(name: str) -> ColumnDataSource:

@@ -25,6 +25,7 @@ from analysis.wording import number
 _FONTS = "system-ui, -apple-system, 'Segoe UI', Roboto, 'Liberation Sans', Arial, sans-serif"
 _GENERATOR = "keratitis-study"
 _PIXELS_PER_INCH = 100
+_MM_PER_INCH = 25.4
 _PRINT_DPI = 300
 _NUMERIC = re.compile(r"[−\d∞–].*|none")
 
@@ -37,6 +38,7 @@ def write_page(
     title: str,
     summary: str,
     export: Path | None = None,
+    width: float | None = None,
 ) -> None:
     """Writes one HTML file that needs no other, and replaces an older one only once it is whole.
 
@@ -47,8 +49,9 @@ def write_page(
         title: The page's name.
         summary: A line below the title.
         export: A folder for every figure as PNG and PDF, and every table as CSV.
+        width: The width of every figure in mm. By default each takes what suits it.
     """
-    with replacing(path) as partial, styled():
+    with replacing(path) as partial, styled(width and width / _MM_PER_INCH):
         if export is not None:
             _make_folder(export)
         pages = _Pages(export)

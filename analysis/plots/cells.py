@@ -17,7 +17,7 @@ from analysis.errors import InputError
 
 
 @dataclass(frozen=True)
-class Axis:
+class ParameterAxis:
     """One axis of a diagram. Numbers stand at their values, and categories at 0, 1, 2…"""
 
     name: str
@@ -26,7 +26,7 @@ class Axis:
     scale: Literal["linear", "log", "category"]
 
     @classmethod
-    def of(cls, ds: xr.Dataset, name: str) -> "Axis":
+    def of(cls, ds: xr.Dataset, name: str) -> "ParameterAxis":
         """The axis of a parameter, with its distinct values sorted."""
         values = distinct_values(ds, name)
         units = ds[name].attrs.get("units")
@@ -71,8 +71,8 @@ class Diagram:
     """
 
     quantity: Quantity
-    x: Axis
-    y: Axis | None
+    x: ParameterAxis
+    y: ParameterAxis | None
     scattered: bool
     cells: pd.DataFrame
     boundaries: pd.DataFrame
@@ -104,7 +104,7 @@ def lay_out(
         empty = "".join(f", and nothing along {dim!r}" for dim, n in ds.sizes.items() if not n)
         raise InputError(f"the selection has no run to draw{empty}; select more widely")
     asked = quantity_named(ds, quantity)
-    across, up = Axis.of(ds, x), Axis.of(ds, y) if y is not None else None
+    across, up = ParameterAxis.of(ds, x), ParameterAxis.of(ds, y) if y is not None else None
     cells["x_at"], cells["left"], cells["right"] = _places(across, cells)
     cells["y_at"], cells["bottom"], cells["top"] = _places(up, cells)
     if ds.attrs.get("design") == "refine":
@@ -122,14 +122,14 @@ def value_text(value: object) -> str:
     return str(value)
 
 
-def _places(axis: Axis | None, cells: pd.DataFrame) -> tuple[Any, Any, Any]:
+def _places(axis: ParameterAxis | None, cells: pd.DataFrame) -> tuple[Any, Any, Any]:
     if axis is None:
         return 0.0, -0.5, 0.5
     index, edges = axis.index(cells[axis.name]), axis.edges()
     return axis.position(cells[axis.name]), edges[index], edges[index + 1]
 
 
-def _close_gaps(cells: pd.DataFrame, x: Axis, y: Axis | None) -> None:
+def _close_gaps(cells: pd.DataFrame, x: ParameterAxis, y: ParameterAxis | None) -> None:
     """Each row of a refinement has values of its own, so its cells reach to its own neighbours."""
     numeric = [axis for axis in (x, y) if axis is not None and axis.scale != "category"]
     if not numeric:
@@ -153,7 +153,11 @@ def _bounded_classes(ds: xr.Dataset, quantity: Quantity) -> list[str]:
 
 
 def _boundaries(
-    ds: xr.Dataset, x: Axis, y: Axis | None, classes: list[str], sampled: list[str]
+    ds: xr.Dataset,
+    x: ParameterAxis,
+    y: ParameterAxis | None,
+    classes: list[str],
+    sampled: list[str],
 ) -> pd.DataFrame:
     numeric = [axis for axis in (x, y) if axis is not None and axis.scale != "category"]
     numeric.sort(key=lambda axis: axis.name not in sampled)

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from analysis.ensemble.branches import settings_of
 from analysis.ensemble.parameters import has_treatment
-from analysis.settings import Settings
 from analysis.shape.tracing import Tracing, trace_lesion
 from analysis.source import Source
 
@@ -18,7 +18,8 @@ _MARGIN = 0.08
 _LEAST_SIDE = 24
 # v is smooth, so more samples than a figure has pixels would only slow the slider.
 _MOST_V_SAMPLES = 300
-_AFTERMATH, _LEAST_AFTERMATH = 0.25, 20
+# A playback goes on after a treatment's last change, for this share of the steps before it.
+_SETTLING_SHARE, _LEAST_SETTLING_STEPS = 0.25, 20
 
 
 @dataclass(frozen=True)
@@ -30,12 +31,12 @@ class Crop:
     side: int
 
     @classmethod
-    def around(cls, infected: NDArray[np.bool_], side: int = 0) -> "Crop":
-        """The square, of at least that side, that shows all infected cells with a margin."""
-        spans = [np.flatnonzero(infected.any(axis=axis))[[0, -1]] for axis in (1, 0)]
+    def around(cls, marked: NDArray[np.bool_], side: int = 0) -> "Crop":
+        """The square, of at least that side, that shows all marked cells with a margin."""
+        spans = [np.flatnonzero(marked.any(axis=axis))[[0, -1]] for axis in (1, 0)]
         needed = int(np.ceil((np.diff(spans).max() + 1) * (1 + 2 * _MARGIN)))
-        side = min(max(side, needed, _LEAST_SIDE), len(infected))
-        row, column = np.clip((np.sum(spans, axis=1) + 1 - side) // 2, 0, len(infected) - side)
+        side = min(max(side, needed, _LEAST_SIDE), len(marked))
+        row, column = np.clip((np.sum(spans, axis=1) + 1 - side) // 2, 0, len(marked) - side)
         return cls(int(row), int(column), side)
 
     def cut(self, stride: int = 1) -> tuple[slice, slice]:
@@ -45,41 +46,96 @@ class Crop:
 
 
 class Closeup:
-    """What the figures of one run need. v is read for one step at a time."""
+    """A run's history of infection and healing, within the square that holds it.
 
-    def __init__(self, run: xr.Dataset, source: Source) -> None:
-        # Read once here, the times serve every step of the trajectory too.
-        self._run = run = run.assign(infected_at=run["infected_at"].compute())
-        self._source = source
+    Args:
+        run: One finished run.
+        reach: The square also holds every cell within this many mm of a focus. Runs with the
+            same foci and a reach beyond their radii therefore share one square.
+
+    Attributes:
+        infected_at: The step that infected each cell of the square; NaN if none did.
+        healed_at: The step that healed it, likewise.
+        last_change: The last step that infected or healed a cell.
+    """
+
+    def __init__(self, run: xr.Dataset, reach: float = 0) -> None:
+        # Read once here, the times serve every step of a trajectory too.
+        times = [name for name in ("infected_at", "healed_at") if name in run]
+        self.run = run = run.assign({name: run[name].variable.compute() for name in times})
         self.steps, self.dx = int(run["steps"]), float(run["dx"])
-        self._infected_at = run["infected_at"].transpose("y", "x").values
-        self.crop = Crop.around(np.isfinite(self._infected_at))
-        self.infected_at = self._infected_at[self.crop.cut()].astype(np.float32)
+        self._foci = json.loads(run["foci"].item())
+        infected_at, *healed_at = (run[name].transpose("y", "x").values for name in times)
+        self.size, shown = len(infected_at), np.isfinite(infected_at)
+        for focus in self._foci if reach else ():
+            corners = np.add.outer([-reach / self.dx, reach / self.dx], focus).astype(int)
+            shown[tuple(corners.clip(0, self.size - 1).T)] = True
+        self.crop = Crop.around(shown)
+        self.infected_at = infected_at[self.crop.cut()].astype(np.float32)
+        self.healed_at = np.full_like(self.infected_at, np.nan)
+        if healed_at:
+            self.healed_at[:] = healed_at[0][self.crop.cut()]
+        self.heals = bool(np.isfinite(self.healed_at).any())
         self.last_growth = int(np.nanmax(self.infected_at))
+        self.last_change = int(np.nanmax(self.healed_at, initial=self.last_growth))
+
+    def infected(self, step: int) -> NDArray[np.bool_]:
+        """u in the square, after that step."""
+        return (self.infected_at <= step) & ~(self.healed_at <= step)
+
+    def trace(self) -> Tracing | None:
+        """The skeleton and branches, as they were measured. None if the lesion has healed."""
+        rows, columns = np.nonzero(self.infected(self.steps))
+        if not len(rows):
+            return None
+        return trace_lesion(
+            rows + self.crop.row,
+            columns + self.crop.column,
+            size=self.size,
+            foci=self._foci,
+            settings=settings_of(self.run),
+        )
+
+    def to_mm(self, cells: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+        """x and y of (row, column) pairs. Those beyond the periodic edge come round again."""
+        rows, columns = np.transpose((cells + 0.5) % self.size - 0.5) * self.dx
+        return columns, rows
+
+    def corner(self, stride: int = 1) -> tuple[float, float]:
+        """x and y in mm of the first corner of an image of every `stride`-th cell of the square."""
+        return (self.crop.column - stride / 2) * self.dx, (self.crop.row - stride / 2) * self.dx
+
+
+class Playback(Closeup):
+    """A closeup that also gives v, one step at a time, and the steps that were treated."""
+
+    def __init__(self, run: xr.Dataset, source: Source, reach: float = 0) -> None:
+        super().__init__(run, reach)
+        self._source = source
         self.v_stride = -(-self.crop.side // _MOST_V_SAMPLES)
 
     def v(self, step: int) -> NDArray[np.float32]:
-        """v in the crop, at every `v_stride`-th cell."""
+        """v in the square, at every `v_stride`-th cell."""
         frame = self._trajectory["v"].isel(step=step).values
         return np.asarray(frame[self.crop.cut(self.v_stride)], np.float32)
 
     @cached_property
     def treated(self) -> range:
         """The steps of the run in which a treatment acted."""
-        if not has_treatment(self._run):
+        if not has_treatment(self.run):
             return range(0)
         steps = np.flatnonzero(self._trajectory["treated"].values).tolist()
         return range(steps[0], steps[-1] + 1) if steps else range(0)
 
     @cached_property
     def last_shown(self) -> int:
-        """Where a playback ends: with the growth, or a while after a treatment's last change."""
+        """Where a playback ends: with the lesion's last change, or a while after a treatment's."""
         if not self.treated:
             # A lesion that never grew still secretes.
-            return self.last_growth or self.steps
+            return self.last_change or self.steps
         change = self.treated.stop if self.treated.stop <= self.steps else self.treated.start
-        settled = change + max(round(_AFTERMATH * change), _LEAST_AFTERMATH)
-        return max(self.last_growth, min(settled, self.steps))
+        settled = change + max(round(_SETTLING_SHARE * change), _LEAST_SETTLING_STEPS)
+        return max(self.last_change, min(settled, self.steps))
 
     def treatment(self) -> str:
         """As in "treated in steps 101 to 300"; "" where no treatment acted."""
@@ -93,26 +149,4 @@ class Closeup:
 
     @cached_property
     def _trajectory(self) -> xr.Dataset:
-        return self._source.trajectory(self._run)
-
-    def trace(self) -> Tracing:
-        """The skeleton and branches, under the settings that the run was measured with."""
-        rows, columns = np.nonzero(np.isfinite(self._infected_at))
-        return trace_lesion(
-            rows,
-            columns,
-            size=len(self._infected_at),
-            foci=json.loads(self._run["foci"].item()),
-            settings=Settings.model_validate_json(self._run.attrs["analysis"]),
-        )
-
-    def to_mm(self, cells: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-        """x and y of (row, column) pairs. Those beyond the periodic edge come round again."""
-        rows, columns = np.transpose((cells + 0.5) % len(self._infected_at) - 0.5) * self.dx
-        return float(self._run["x"][0]) + columns, float(self._run["y"][0]) + rows
-
-    def image(self, values: NDArray[Any], stride: int = 1) -> dict[str, list[Any]]:
-        """The columns with which Bokeh draws values of the crop where they belong."""
-        x, y = self.to_mm(np.array([self.crop.row, self.crop.column]))
-        half, side = stride * self.dx / 2, len(values) * stride * self.dx
-        return {"image": [values], "x": [float(x - half)], "y": [float(y - half)], "side": [side]}
+        return self._source.trajectory(self.run)

@@ -9,8 +9,14 @@ import numpy as np
 from matplotlib.colors import to_rgb
 from numpy.typing import NDArray
 
-from analysis.plots.closeup import Closeup
-from analysis.plots.palette import CYTOKINE_MAP, INFECTION_TIME_MAP, TREATMENT_COLOUR, WASH
+from analysis.plots.closeup import Playback
+from analysis.plots.palette import (
+    CYTOKINE_MAP,
+    HEALED_COLOUR,
+    INFECTION_TIME_MAP,
+    TREATMENT_COLOUR,
+    WASH,
+)
 
 Pixels = NDArray[np.uint8]
 
@@ -39,17 +45,18 @@ def silhouette(mask: NDArray[np.bool_], side: int, colour: str) -> Pixels:
     return picture
 
 
-def infection(lesion: Closeup, step: int, last: int, side: int) -> Pixels:
+def infection(lesion: Playback, step: int, last: int, side: int) -> Pixels:
     """u at a step, with each infected cell coloured by when it was infected, from 0 to `last`.
 
-    Once a treatment has begun, the lesion that it found is outlined.
+    Healed cells are grey. Once a treatment has begun, the lesion that it found is outlined.
     """
     times = lesion.infected_at
     cells, infected = np.tile(rgb(WASH), (*times.shape, 1)), times <= step
     cells[infected] = coloured(times[infected], INFECTION_TIME_MAP, (0, last))
+    cells[lesion.healed_at <= step] = rgb(HEALED_COLOUR)
     picture = resized(cells, side)
     if lesion.treated and 1 < lesion.treated.start <= step:
-        picture[outline(times < lesion.treated.start, side)] = rgb(TREATMENT_COLOUR)
+        picture[outline(lesion.infected(lesion.treated.start - 1), side)] = rgb(TREATMENT_COLOUR)
     return picture
 
 

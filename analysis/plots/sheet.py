@@ -1,6 +1,5 @@
 """A figure to paste pictures on, measured in inches from its top left corner."""
 
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -10,6 +9,7 @@ from matplotlib.text import Text
 
 from analysis.plots.palette import FAINT, INFECTION_TIME_MAP, INK, TREATMENT_COLOUR
 from analysis.plots.pictures import Pixels, coloured, resized
+from analysis.plots.style import round_length
 from analysis.wording import number
 
 DPI = 200
@@ -71,8 +71,7 @@ class Sheet:
         self.write(left, y - 0.1, self._bar(left, y, square.side / mm, mm / 4)[1], "left", size=7.5)
 
     def _bar(self, left: float, y: float, scale: float, most: float) -> tuple[float, str]:
-        power = 10 ** math.floor(math.log10(most))
-        length = max(step * power for step in (1, 2, 5) if step * power <= most * 1.000001)
+        length = round_length(most)
         right = left + scale * length
         self.axes.plot([left, right], [y, y], color=INK, lw=2.2, solid_capstyle="butt")
         return right, f"{length:g} mm"

@@ -4,8 +4,10 @@ Figures are laid out in inches by arithmetic. Matplotlib's layout engines draw e
 times over, and the report is made at the end of every `keratitis run`.
 """
 
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,13 +18,19 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.transforms import offset_copy
 
 from analysis.plots.palette import CLASS_COLOURS, FAINT, INK
 
-WIDTH = 11.0
+WIDTH = 11.0  # inches that a figure may take on a page
 LETTER = 0.078  # inches that a letter of a label takes, on the wide side
 LEGEND = 0.32  # inches that a legend takes below the panels
 MANY_MARKS = 2000  # more marks than this are drawn as pixels, to keep the file small
+
+_LEGEND_ROW = 0.19
+# Panels go into fewer columns rather than shrink below this share of their width on a page.
+_LEAST_SHARE = 0.72
+_PRINT_WIDTH: ContextVar[float | None] = ContextVar("print_width", default=None)
 
 _SETTINGS: dict[str, Any] = {
     "font.size": 9,
@@ -57,9 +65,35 @@ _SETTINGS: dict[str, Any] = {
 }
 
 
-def styled() -> AbstractContextManager[None]:
-    """Figures made and saved within this look the same, whatever the user's matplotlibrc says."""
-    return matplotlib.style.context(["default", _SETTINGS])
+@contextmanager
+def styled(width: float | None = None) -> Iterator[None]:
+    """Figures made and saved within this look the same, whatever the user's matplotlibrc says.
+
+    With a `width` in inches, they are laid out to be just that wide, with lettering of full size.
+    """
+    token = _PRINT_WIDTH.set(width)
+    try:
+        with matplotlib.style.context(["default", _SETTINGS]):
+            yield
+    finally:
+        _PRINT_WIDTH.reset(token)
+
+
+def figure_width(wanted: float = WIDTH) -> float:
+    """The inches for a figure that would like that many: the width of `styled`, if it has one."""
+    return _PRINT_WIDTH.get() or min(wanted, WIDTH)
+
+
+def fitting(columns: int) -> int:
+    """How many columns a figure has room for, if it has that many on a page."""
+    return int(np.clip(columns * figure_width() / WIDTH / _LEAST_SHARE, 1, columns))
+
+
+def new_axes() -> Axes:
+    """The axes of a new pyplot figure, which shows itself in a notebook."""
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
 
 
 @dataclass(frozen=True)
@@ -77,7 +111,7 @@ def panels(
 ) -> tuple[Figure, list[Axes]]:
     """Panels of that `height` in rows, above `foot` inches. Each is at most `slot` inches wide."""
     columns = min(columns, count)
-    across = min(slot or WIDTH, WIDTH / columns)
+    across = figure_width((slot or WIDTH) * columns) / columns
     down = height + margins.top + margins.bottom
     size = np.array([across * columns, down * -(-count // columns) + foot])
     figure = Figure(figsize=tuple(size))
@@ -101,14 +135,62 @@ def few_ticks(axis: Any, most: int) -> None:
     axis.set_major_formatter(lambda value, _: f"{value:.6g}".replace("-", "−"))
 
 
+def round_length(most: float) -> float:
+    """The longest scale bar of 1, 2 or 5 times a power of ten that is no longer than `most`."""
+    power = 10.0 ** math.floor(math.log10(most))
+    return max(step * power for step in (1, 2, 5) if step * power <= most * 1.000001)
+
+
 def class_keys(classes: Sequence[str]) -> list[Artist]:
     """A legend's entry for each class."""
     return [Patch(color=CLASS_COLOURS[name], label=name) for name in classes]
 
 
 def legend(figure: Figure, keys: Sequence[Artist]) -> None:
-    """One row of entries, at the foot of the figure."""
-    if keys:
-        figure.legend(
-            handles=keys, loc="lower center", ncols=len(keys), borderaxespad=0.1, columnspacing=1.4
-        )
+    """A row of entries in the `LEGEND` inches at the figure's foot, which grows for more rows."""
+    if not keys:
+        return
+    width, height = figure.get_size_inches()
+    columns = _legend_columns(keys, width, matplotlib.rcParams["font.size"])
+    if extra := _LEGEND_ROW * (math.ceil(len(keys) / columns) - 1):
+        for axes in figure.axes:
+            left, bottom, across, up = axes.get_position(original=True).bounds
+            taller = height + extra
+            axes.set_position(
+                (left, (bottom * height + extra) / taller, across, up * height / taller)
+            )
+        figure.set_size_inches(width, height + extra)
+    figure.legend(
+        handles=keys, loc="lower center", ncols=columns, borderaxespad=0.1, columnspacing=1.4
+    )
+
+
+def legend_below(ax: Axes, keys: Sequence[Artist]) -> None:
+    """Rows of entries under the label of the horizontal axis, in the user's own font."""
+    if not keys:
+        return
+    size = ax.xaxis.label.get_fontproperties().get_size_in_points()
+    ax.legend(
+        handles=keys,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=offset_copy(
+            ax.transAxes, ax.figure.figure, y=-(2.4 * size + 9), units="points"
+        ),
+        ncols=_legend_columns(keys, ax.bbox.width / ax.figure.dpi, size),
+        frameon=False,
+        borderaxespad=0,
+        handlelength=1,
+        handletextpad=0.4,
+        columnspacing=1,
+    )
+
+
+def _legend_columns(keys: Sequence[Artist], inches: float, font_size: float) -> int:
+    """The most columns that fit. Matplotlib fills one column after another."""
+    ems = np.array([0.56 * len(str(key.get_label())) + 3 for key in keys])
+    return max(
+        count
+        for count in range(1, len(keys) + 1)
+        if count == 1 or sum(map(max, np.array_split(ems, count))) * font_size / 72 <= inches
+    )

@@ -78,8 +78,8 @@ def _blocks(sweep: ArrangedSweep, tally: dict[str, int], drawn: bool) -> Iterato
         yield Note(
             f"Only the first {_MOST_DRAWN} sweeps are drawn. `keratitis report --sweep` draws any."
         )
-    elif sweep.riders:
-        yield Note(f"Along the figures' axes these runs also differ in {listed(sweep.riders)}.")
+    elif sweep.dependent:
+        yield Note(f"Along the figures' axes these runs also differ in {listed(sweep.dependent)}.")
     if drawn and sweep.holds_twins(np.flatnonzero(sweep.distinct)):
         yield Note(_TWINS)
     for part in _PARTS if drawn and sweep.classes else ():

@@ -11,10 +11,11 @@ from analysis.ensemble.phases import phase_table
 from analysis.ensemble.quantities import SWELLING, quantity_named
 from analysis.page.blocks import Block, Plot
 from analysis.plots import palette, style
-from analysis.plots.cells import Axis
+from analysis.plots.cells import ParameterAxis
+from analysis.plots.chart import spread
 from analysis.plots.palette import RULE
 from analysis.plots.style import LEGEND, MANY_MARKS, Margins
-from analysis.report.sweep import ArrangedSweep, Series, spread
+from analysis.report.sweep import ArrangedSweep, Series
 from analysis.wording import some_of
 
 DESCRIBED = (SWELLING, "area", "perimeter_area", "tips", "branch_width", "growth_speed")
@@ -28,13 +29,14 @@ _MARKERS = {"geographic": "D", "tailed": "^", "dendritic": "o", "arrested": "s"}
 
 def class_curves(sweep: ArrangedSweep) -> Iterator[Block]:
     """Each class's share along the axis; where no run has a replicate, each run's class."""
-    along = sweep.courses[0].along
+    along = sweep.scans[0].along
     shares = sweep.is_replicated and not sweep.sampled
     is_told = sweep.up is not None and (not shares or len(sweep.classes) < 2)
     if along == "seed" or is_told or (along == "case" and not shares):
         return
     series = sweep.series(_MOST_PANELS)
     columns = len(series) if len(series) <= _MOST_COLUMNS else 3 if len(series) in (6, 9) else 4
+    columns = min(columns, style.fitting(max(columns, 3)))
     height = (1.5 if len(series) > 2 else 2.3) if shares else 0.3 * len(sweep.classes) + 0.2
     margins = Margins(left=0.55 if shares else 0.85, top=_head(series))
     figure, axes = style.panels(len(series), columns, height, margins, foot=LEGEND * shares, slot=7)
@@ -62,9 +64,9 @@ def class_curves(sweep: ArrangedSweep) -> Iterator[Block]:
 
 def descriptor_curves(sweep: ArrangedSweep) -> Iterator[Block]:
     """The descriptors along the axis, for a sweep that has no second one to map them over."""
-    if sweep.up is not None or sweep.courses[0].along == "seed":
+    if sweep.up is not None or sweep.scans[0].along == "seed":
         return
-    series = sweep.series(_MOST_COLUMNS)
+    series = sweep.series(style.fitting(_MOST_COLUMNS))
     grids = [sweep.only(each.cells) for each in series]
     tables = {
         name: [phase_table(g, s.along, quantity=name) for g, s in zip(grids, series, strict=True)]
@@ -73,7 +75,7 @@ def descriptor_curves(sweep: ArrangedSweep) -> Iterator[Block]:
     tables = {name: row for name, row in tables.items() if any(t["n_runs"].any() for t in row)}
     alone = len(series) == 1
     margins = Margins(bottom=0.5 if alone else 0.42)
-    columns, height = (3, 1.5) if alone else (len(series), 0.85)
+    columns, height = (style.fitting(3), 1.5) if alone else (len(series), 0.85)
     figure, axes = style.panels(len(tables) * len(series), columns, height, margins)
     for row, (name, found) in enumerate(tables.items()):
         label = quantity_named(sweep.grid, name).label
@@ -101,25 +103,25 @@ def descriptor_curves(sweep: ArrangedSweep) -> Iterator[Block]:
 
 
 def _alongs(sweep: ArrangedSweep) -> str:
-    return sweep.courses[0].along if len(sweep.courses) == 1 else "each parameter"
+    return sweep.scans[0].along if len(sweep.scans) == 1 else "each parameter"
 
 
 def _head(series: list[Series]) -> float:
     return 0.16 + 0.16 * max(len(each.label) for each in series)
 
 
-def _axis(sweep: ArrangedSweep, series: Series) -> Axis:
+def _axis(sweep: ArrangedSweep, series: Series) -> ParameterAxis:
     """The series's own values. Those that were listed across decades are drawn by decades."""
-    whole = Axis.of(sweep.grid, series.along)
+    whole = ParameterAxis.of(sweep.grid, series.along)
     values = np.unique(sweep.values(series.along)[series.cells])
     scale = whole.scale
     if scale == "linear" and len(values) > 2 and 0 < 10 * values[0] <= values[-1]:
         is_lopsided = np.median(values) < values[0] + np.ptp(values) / 5
         scale = "log" if is_lopsided else scale
-    return Axis(whole.name, whole.label, values, scale)
+    return ParameterAxis(whole.name, whole.label, values, scale)
 
 
-def _label(panel: Axes, axis: Axis) -> None:
+def _label(panel: Axes, axis: ParameterAxis) -> None:
     room = panel.bbox.width / panel.figure.dpi / 0.5
     panel.set_xlabel(axis.label)
     if axis.scale == "category":
@@ -137,7 +139,7 @@ def _label(panel: Axes, axis: Axis) -> None:
 
 
 def _draw_values(
-    panel: Axes, axis: Axis, table: pd.DataFrame, colour: str, marker: str, *, joined: bool
+    panel: Axes, axis: ParameterAxis, table: pd.DataFrame, colour: str, marker: str, *, joined: bool
 ) -> None:
     x, crowded = axis.position(table[axis.name]), len(table) > _MOST_JOINED
     joined = joined and axis.scale != "category" and not crowded
@@ -148,7 +150,7 @@ def _draw_values(
     panel.plot(x, table["value"], marker=marker, ms=size, mew=0, lw=1.2 * joined, **shared)
 
 
-def _draw_shares(panel: Axes, sweep: ArrangedSweep, series: Series, axis: Axis) -> None:
+def _draw_shares(panel: Axes, sweep: ArrangedSweep, series: Series, axis: ParameterAxis) -> None:
     grid, crossings = sweep.only(series.cells), _crossings(sweep, series)
     panel.axhline(0.5, color=RULE, lw=0.8, zorder=0)
     for name in sweep.classes:
@@ -163,7 +165,7 @@ def _draw_shares(panel: Axes, sweep: ArrangedSweep, series: Series, axis: Axis) 
     panel.set(ylim=(-0.05, 1.05), yticks=[0, 0.5, 1], yticklabels=["0", "0.5", "1"])
 
 
-def _draw_classes(panel: Axes, sweep: ArrangedSweep, series: Series, axis: Axis) -> None:
+def _draw_classes(panel: Axes, sweep: ArrangedSweep, series: Series, axis: ParameterAxis) -> None:
     table = phase_table(sweep.only(series.cells), series.along, quantity="morphology")
     size = 7 if len(table) < 40 else 3
     for level, name in enumerate(sweep.classes):

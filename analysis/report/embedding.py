@@ -7,16 +7,15 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from analysis.embedding.groupings import Grouping, groupings
 from analysis.embedding.points import drawn_rows, points, provenance
 from analysis.embedding.separation import separation_table
 from analysis.page.blocks import Block, Note, Plot, Section, Spot, Table
-from analysis.plots import style
-from analysis.plots.palette import FAINT
-from analysis.plots.style import MANY_MARKS, Margins
+from analysis.plots import static, style
+from analysis.plots.style import Margins
+from analysis.plots.umap import umap_chart
 from analysis.source import Source
 from analysis.wording import some_of
 
@@ -50,8 +49,10 @@ def _blocks(embedding: xr.Dataset) -> Iterator[Block]:
     panels = list(zip(titles, found.values(), strict=True))
     total = embedding.sizes["run"]
     yield Note(provenance(embedding))
-    figure, (axes,) = style.panels(1, 1, 4.6, Margins(left=0.35, right=1.9, bottom=0.35), slot=9)
-    _draw(axes, embedding, *panels[0], size=26)
+    longest = max(map(len, panels[0][1].labels))
+    margins = Margins(left=0.35, right=0.45 + style.LETTER * longest, bottom=0.35)
+    figure, (axes,) = style.panels(1, 1, style.figure_width(9) / 2, margins, slot=9)
+    _draw(axes, embedding, *panels[0])
     rows = drawn_rows(embedding, _MOST_SPOTS)
     caption = (
         "Each point is a run's smoothed mask; point at one to see it. Nearby points look alike to "
@@ -60,10 +61,14 @@ def _blocks(embedding: xr.Dataset) -> Iterator[Block]:
     yield Plot("umap", "UMAP", caption, figure, _spots(figure, axes, embedding, rows))
     if others := panels[1:]:
         figure, slots = style.panels(
-            len(others), 3, 1.9, Margins(left=0.3, right=1.15, bottom=0.3), slot=11 / 3
+            len(others),
+            style.fitting(3),
+            1.9,
+            Margins(left=0.3, right=1.15, bottom=0.3),
+            slot=11 / 3,
         )
         for axes, panel in zip(slots, others, strict=True):
-            _draw(axes, embedding, *panel, size=9)
+            _draw(axes, embedding, *panel)
         yield Plot("umap_by", "The same UMAP, by each grouping", "Titles as above.", figure)
     shown = table[list(_HEADINGS)].copy()
     for name in list(_HEADINGS)[2:]:
@@ -76,33 +81,19 @@ def _blocks(embedding: xr.Dataset) -> Iterator[Block]:
     yield Table("separation", "Separation", caption, table, shown.rename(columns=_HEADINGS))
 
 
-def _draw(axes: Axes, embedding: xr.Dataset, title: str, grouping: Grouping, size: float) -> None:
+def _draw(axes: Axes, embedding: xr.Dataset, title: str, grouping: Grouping) -> None:
     rows = drawn_rows(embedding, embedding.sizes["run"])
-    many = len(rows) > MANY_MARKS
-    x, y = embedding["umap"].values[rows].T
-    axes.scatter(
-        x,
-        y,
-        s=size / (1 + 3 * many),
-        c=np.take(grouping.colours, grouping.groups[rows]),
-        edgecolors="white",
-        linewidths=0.3,
-        rasterized=many,
-    )
-    axes.set(xticks=[], yticks=[], title=title)
-    axes.set_xlabel("UMAP 1", color=FAINT)
-    axes.set_ylabel("UMAP 2", color=FAINT)
-    keys = [
-        Line2D([], [], ls="", marker="o", ms=5, color=colour, label=label)
-        for colour, label in zip(grouping.colours, grouping.labels, strict=True)
-    ]
+    table = pd.DataFrame(embedding["umap"].values[rows], columns=["x", "y"])
+    chart = umap_chart(table.assign(group=grouping.groups[rows]), grouping.labels, grouping.colours)
+    static.draw(chart, axes)
+    axes.set_title(title)
+    keys = static.legend_handles(chart.legend)
     spacing = {"labelspacing": 0.25, "handletextpad": 0.1, "borderaxespad": 0}
     axes.legend(handles=keys, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8.5, **spacing)
 
 
 def _spots(figure: Figure, axes: Axes, embedding: xr.Dataset, rows: NDArray[np.intp]) -> list[Spot]:
     table = points(embedding, rows)
-    axes.autoscale_view()
     to_figure = axes.transData + figure.transFigure.inverted()
     across, up = 100 * to_figure.transform(table[["x", "y"]].to_numpy()).T
     return list(map(Spot, across, 100 - up, table["label"], table["picture"]))

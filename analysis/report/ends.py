@@ -8,11 +8,13 @@ import pandas as pd
 
 from analysis.ensemble.bulbs import BLUNT_WITHIN, LEAST_SWELLING, controlled_table, end_widths
 from analysis.page.blocks import Block, Note, Plot, Table
-from analysis.plots import style
-from analysis.plots.palette import FAINT, LINE_COLOUR
+from analysis.plots import static
+from analysis.plots.chart import spread
+from analysis.plots.ends import end_width_chart
+from analysis.plots.palette import LINE_COLOUR
 from analysis.report import widths
 from analysis.report.groups import Group, group_panels, groups_of
-from analysis.report.sweep import ArrangedSweep, spread
+from analysis.report.sweep import ArrangedSweep
 from analysis.report.tables import estimates, leading_columns
 from analysis.wording import counted, estimate, number, some_of
 
@@ -70,15 +72,8 @@ def _end_widths(groups: list[Group], curves: pd.DataFrame) -> Plot:
     for panel, group in zip(axes, groups, strict=True):
         by = group.by | {"limbal": group.row.limbal}
         curve = curves[(curves[list(by)] == pd.Series(by)).all(axis=1)]
-        panel.axhline(1, color=FAINT, lw=0.6, ls="--")
-        band = curve["distance"], curve["low"], curve["high"]
-        panel.fill_between(*band, color=LINE_COLOUR, alpha=0.2, lw=0)
-        panel.plot(curve["distance"], curve["width"], color=LINE_COLOUR, lw=1.3)
-        panel.set(xlim=(curve["distance"].max(), 0), xlabel="Nodes from the end")
-        panel.set_ylim(0, max(1.5, 1.1 * curves["width"].max()))
-        style.few_ticks(panel.xaxis, 4)
-        style.few_ticks(panel.yaxis, 4)
-    axes[0].set_ylabel("Width / shaft's width")
+        static.draw(end_width_chart({LINE_COLOUR: curve}, curves["width"].max()), panel)
+        panel.yaxis.label.set_visible(panel.get_position().x0 == axes[0].get_position().x0)
     caption = (
         "The mean width along the branches of the runs that pass the paper's filter, aligned at "
         "their ends, with its 95% band. A bulb rises above the dashed line and a taper sinks below "

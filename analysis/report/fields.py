@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 
 from analysis.page.blocks import Block, Plot
 from analysis.plots import pictures
-from analysis.plots.closeup import Closeup
+from analysis.plots.chart import spread
+from analysis.plots.closeup import Playback
 from analysis.plots.palette import CYTOKINE_MAP
 from analysis.plots.sheet import DPI, LINE, Sheet, Square
-from analysis.plots.style import WIDTH
+from analysis.plots.style import figure_width, fitting
 from analysis.report.gallery import gallery_rows
-from analysis.report.sweep import ArrangedSweep, spread
+from analysis.report.sweep import ArrangedSweep
 
 _MOST = 5
 _MOST_LINES = 4
@@ -39,10 +40,11 @@ def fields(sweep: ArrangedSweep) -> Iterator[Block]:
     names = sweep.differing(shown)[:_MOST_LINES]
     names += ["seed"] * (len(set(sweep.values("seed")[shown])) > 1)
     alone = len(lesions) == 1
-    side = min((WIDTH - _LETTER + _GAP) / len(lesions) - _GAP, _LARGEST)
     head = LINE * (len(names) + 1) + 0.08
     across, down = (2, 1) if alone else (len(lesions), 2)
-    sheet = Sheet(_LETTER + across * (side + _GAP) - _GAP + 0.01, head + down * (side + _BAR))
+    width = figure_width(_LETTER + across * (_LARGEST + _GAP) - _GAP)
+    side = (width - 0.01 - _LETTER + _GAP) / across - _GAP
+    sheet = Sheet(width, head + down * (side + _BAR))
     for column, (cell, lesion) in enumerate(lesions.items()):
         u = Square(_LETTER + column * (side + _GAP), head, side)
         v = u._replace(left=u.left + side + _GAP) if alone else u._replace(top=u.bottom + _BAR)
@@ -57,6 +59,7 @@ def fields(sweep: ArrangedSweep) -> Iterator[Block]:
             sheet.write(_LETTER / 2.5, v.top + side / 2, "v", weight="bold", size=11)
         _draw(sheet, lesion, _final_v(sweep, cell, lesion), u, v)
     caption = _CAPTION + _TREATED * any(lesion.treated for lesion in lesions.values())
+    caption += " Healed cells are grey." * any(lesion.heals for lesion in lesions.values())
     yield Plot("fields", "Infection and cytokine", caption, sheet.figure)
 
 
@@ -65,18 +68,18 @@ def _chosen(sweep: ArrangedSweep) -> list[int]:
     rows = [[c for c in row.cells if sweep.cells.done[c]] for row in gallery_rows(sweep)]
     rows = [row for row in rows if row]
     shown = list({sweep.cells.run[cell]: cell for row in rows for cell in row}.values())
-    diagonal = []
-    for share in np.linspace(0, 1, _MOST) if rows else ():
+    diagonal, most = [], fitting(_MOST)
+    for share in np.linspace(0, 1, most) if rows else ():
         row = rows[round(share * (len(rows) - 1))]
         diagonal.append(row[round(share * (len(row) - 1))])
-    wanted = [*diagonal, *(shown[k] for k in spread(len(shown), _MOST)), *shown]
+    wanted = [*diagonal, *(shown[k] for k in spread(len(shown), most)), *shown]
     of_each_class = {sweep.state[cell]: cell for cell in reversed(wanted)}
     by_run = {sweep.cells.run[cell]: cell for cell in [*of_each_class.values(), *wanted]}
     order = [cell for row in rows for cell in row]
-    return sorted(list(by_run.values())[:_MOST], key=order.index)
+    return sorted(list(by_run.values())[:most], key=order.index)
 
 
-def _final_v(sweep: ArrangedSweep, cell: int, lesion: Closeup) -> _Samples:
+def _final_v(sweep: ArrangedSweep, cell: int, lesion: Playback) -> _Samples:
     run, crop = sweep.run(cell), lesion.crop
     if "v" in run and run.sizes["x_v"] > 1:
         stride = round(float(run["x_v"][1] - run["x_v"][0]) / lesion.dx)
@@ -90,8 +93,8 @@ def _final_v(sweep: ArrangedSweep, cell: int, lesion: Closeup) -> _Samples:
     return lesion.v(lesion.steps), lesion.v_stride, (0, 0)
 
 
-def _draw(sheet: Sheet, lesion: Closeup, samples: _Samples, u: Square, v: Square) -> None:
-    last = lesion.last_shown if lesion.treated else lesion.last_growth
+def _draw(sheet: Sheet, lesion: Playback, samples: _Samples, u: Square, v: Square) -> None:
+    last = lesion.last_shown if lesion.treated else lesion.last_change
     cells = lesion.crop.side
     sheet.picture(pictures.infection(lesion, last, last, round(u.side * DPI)), u)
     sheet.time_bar(u, last, lesion.treated, "step")
@@ -102,5 +105,5 @@ def _draw(sheet: Sheet, lesion: Closeup, samples: _Samples, u: Square, v: Square
     # Far from the lesion v is zero but for rounding, unless the limbus adds a level of its own.
     low, high = float(field.min()), float(field.max())
     limits = (low if low > high / 10 else 0.0, high)
-    sheet.picture(pictures.cytokine(field, limits, np.isfinite(lesion.infected_at)), v)
+    sheet.picture(pictures.cytokine(field, limits, lesion.infected(lesion.steps)), v)
     sheet.colour_bar(v, CYTOKINE_MAP, limits, f"step {lesion.steps:,}")

@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from analysis.page.blocks import Block, Plot
 from analysis.plots import pictures
+from analysis.plots.chart import spread
 from analysis.plots.palette import CLASS_COLOURS, FAINT
 from analysis.plots.sheet import LINE, Sheet, Square
-from analysis.plots.style import LETTER, WIDTH, class_keys, legend
+from analysis.plots.style import LEGEND, LETTER, class_keys, figure_width, fitting, legend
 from analysis.plots.sweep import Positions
-from analysis.report.sweep import ArrangedSweep, Series, spread
+from analysis.report.sweep import ArrangedSweep, Series
 from analysis.shape.canvas import pixel_size
 from analysis.wording import counted
 
@@ -40,16 +41,19 @@ def gallery(sweep: ArrangedSweep) -> Iterator[Block]:
     drawn = {cell: mask for cell, mask in masks.items() if mask is not None}
     if not drawn:
         return
-    side = max(round(1.06 * max(max(mask.shape) for mask in drawn.values())), _LEAST_PIXELS)
+    # Runs may differ in dx, so the pictures share a width in mm and not in pixels.
+    pixel = {cell: pixel_size(float(sweep.values("dx")[cell])) for cell in drawn}
+    mm = max(max(1.06 * max(mask.shape), _LEAST_PIXELS) * pixel[k] for k, mask in drawn.items())
     sheet, squares = _lay_out(sweep, rows)
     for cell, square in squares:
         if cell in drawn:
-            colour = CLASS_COLOURS[sweep.state[cell]]
+            colour, side = CLASS_COLOURS[sweep.state[cell]], round(mm / pixel[cell])
             sheet.picture(pictures.silhouette(drawn[cell], side, colour), square)
-        else:
+        if cell not in drawn or not drawn[cell].any():
             why = "unreadable" if sweep.cells.done[cell] else sweep.state[cell]
+            why = "healed" if cell in drawn else why
             sheet.write(square.middle, square.top + square.side / 2, why, color=FAINT, size=8)
-    first, mm = squares[0][1], side * pixel_size(float(sweep.grid["dx"]))
+    first = squares[0][1]
     sheet.scale_bar(first.left, squares[-1][1].bottom + 0.17, first.side, mm)
     shown = {sweep.state[cell] for cell in drawn}
     legend(sheet.figure, class_keys([name for name in CLASS_COLOURS if name in shown]))
@@ -63,7 +67,7 @@ def gallery_rows(sweep: ArrangedSweep) -> list[Row]:
         return _rows_of(sweep, series[0])
     is_grid = series[0].along in sweep.grid.dims and series[0].along != "case"
     is_grid &= sweep.grid.attrs.get("design") != "refine"
-    most = _MOST_COLUMNS if is_grid else _LABELLED_COLUMNS
+    most = fitting(_MOST_COLUMNS if is_grid else _LABELLED_COLUMNS)
     return [
         Row(each.label, _firsts(sweep, _steps(sweep, each, most)), _names(sweep, each))
         for each in series
@@ -71,20 +75,21 @@ def gallery_rows(sweep: ArrangedSweep) -> list[Row]:
 
 
 def _rows_of(sweep: ArrangedSweep, series: Series) -> list[Row]:
-    names, most = _names(sweep, series), _ROWS_OF_ONE_SERIES * _LABELLED_COLUMNS
+    names, labelled = _names(sweep, series), fitting(_LABELLED_COLUMNS)
+    most = _ROWS_OF_ONE_SERIES * labelled
     if len(sweep.sampled) > 1 and sweep.up and len(series.cells) > most:
         ordered = series.cells[np.argsort(sweep.values(sweep.up)[series.cells], kind="stable")]
         bands = (Series(series.along, {}, [], part) for part in np.array_split(ordered, 3)[::-1])
-        picks = (_steps(sweep, band, _LABELLED_COLUMNS) for band in bands)
+        picks = (_steps(sweep, band, labelled) for band in bands)
         return [Row([], _firsts(sweep, steps), names) for steps in picks]
     if sweep.is_replicated and series.along != "seed":
-        steps = _steps(sweep, series, _MOST_COLUMNS if len(names) == 1 else _LABELLED_COLUMNS)
+        steps = _steps(sweep, series, fitting(_MOST_COLUMNS) if len(names) == 1 else labelled)
         seeds = sweep.split(np.concatenate(steps), ["seed"])[:_ROWS_OF_ONE_SERIES]
         # A refinement's later seeds were run near the boundary only.
         seeds = [each for each in seeds if len(each) == len(seeds[0])]
         return [Row(sweep.describe(each[0], ["seed"]), each.tolist(), names) for each in seeds]
     cells = _firsts(sweep, _steps(sweep, series, most))
-    columns = -(-len(cells) // -(-len(cells) // _LABELLED_COLUMNS))
+    columns = -(-len(cells) // -(-len(cells) // labelled))
     return [Row([], cells[k : k + columns], names) for k in range(0, len(cells), columns)]
 
 
@@ -106,7 +111,10 @@ def _names(sweep: ArrangedSweep, series: Series) -> list[str]:
 
 def _mask(sweep: ArrangedSweep, cell: int) -> NDArray[np.bool_] | None:
     lesion = sweep.lesion(cell)
-    return None if lesion is None else lesion.trace().mask
+    if lesion is None:
+        return None
+    tracing = lesion.trace()
+    return np.zeros((1, 1), bool) if tracing is None else tracing.mask
 
 
 def _lay_out(sweep: ArrangedSweep, rows: list[Row]) -> tuple[Sheet, list[tuple[int, Square]]]:
@@ -115,19 +123,19 @@ def _lay_out(sweep: ArrangedSweep, rows: list[Row]) -> tuple[Sheet, list[tuple[i
     aligned = all(each == labels[0] for each in labels)
     columns = max(len(row.cells) for row in rows)
     left = max((LETTER * len(line) + 0.12 for row in rows for line in row.label), default=0.0)
-    pitch = min((WIDTH - left) / columns, _LARGEST if columns * len(rows) > 1 else _ALONE)
+    width = figure_width(left + columns * (_LARGEST if columns * len(rows) > 1 else _ALONE))
+    pitch = (width - left) / columns
     widest = LETTER * max((len(line) for row in labels for each in row for line in each), default=0)
     is_crowded = widest > pitch and len(rows[0].names) == 1
-    is_headed = aligned and (columns > _LABELLED_COLUMNS or is_crowded)
+    is_headed = aligned and (columns > fitting(_LABELLED_COLUMNS) or is_crowded)
     size = 9 if is_headed or widest <= pitch else 9 * pitch / widest
     if is_headed:
         labels = [[[sweep.value_text(rows[0].names[0], cell)] for cell in rows[0].cells]]
     heads = [LINE * max(map(len, each)) + 0.1 for each in (labels[:1] if aligned else labels)]
     heads += [0.0] * (len(rows) - len(heads))
-    top, width = LINE * is_headed, left + columns * pitch
-    # The legend is centred; in a narrow figure it goes below the scale bar.
-    foot = 0.3 if width > 7 else 0.55
-    sheet = Sheet(max(width, _ALONE), top + sum(heads) + len(rows) * pitch + foot)
+    top = LINE * is_headed
+    # The legend has a line of its own, below the scale bar.
+    sheet = Sheet(width, top + sum(heads) + len(rows) * pitch + 0.25 + LEGEND)
     if is_headed:
         sheet.write((left + width) / 2, LINE * 0.6, rows[0].names[0], weight="bold")
     squares = []

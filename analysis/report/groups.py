@@ -61,7 +61,7 @@ def group_panels(
     further = len(groups[0].by) > 1
     lines = len(groups[0].label) + len(readings[0])
     margins = style.Margins(left=0.55, right=0.1, top=0.2 + LINE * lines, bottom=bottom)
-    columns = 4 if further else 6 if len(groups) == 6 else 5
+    columns = style.fitting(4 if further else 6 if len(groups) == 6 else 5)
     figure, axes = style.panels(len(groups), columns, height, margins, slot=3)
     place: Any = {"xycoords": "axes fraction", "textcoords": "offset points"}
     for panel, group, reading in zip(axes, groups, readings, strict=True):

@@ -90,7 +90,7 @@ def _plot(
     )
     columns = len(_QUANTITIES)
     figure, axes = style.panels(
-        columns * len(series), columns, 0.34 * len(names) + 0.2, margins, foot=foot
+        columns * len(series), style.fitting(columns), 0.34 * len(names) + 0.2, margins, foot=foot
     )
     for index, panel in enumerate(axes):
         each, quantity = series[index // columns], _QUANTITIES[index % columns]

@@ -12,16 +12,17 @@ import xarray as xr
 from analysis.ensemble.axes import is_numeric, sampled_parameters
 from analysis.ensemble.phases import phase_boundaries
 from analysis.plots.cells import value_text
-from analysis.plots.closeup import Closeup
+from analysis.plots.chart import spread
+from analysis.plots.closeup import Playback
 from analysis.plots.sweep import Positions, StoredSweep
-from analysis.report.arrangement import Course, arrange
+from analysis.report.arrangement import Scan, arrange
 from analysis.source import Source
 from analysis.variables import CLASSES
 
 
 @dataclass(frozen=True)
 class Series:
-    """The runs of a course at one value of each held parameter."""
+    """The runs of a scan at one value of each held parameter."""
 
     along: str
     held: dict[str, Any]
@@ -40,7 +41,7 @@ class ArrangedSweep(StoredSweep):
     def __init__(self, grid: xr.Dataset, source: Source) -> None:
         super().__init__(grid)
         self._source, arrangement = source, arrange(grid)
-        self.courses, self.up = arrangement.courses, arrangement.up
+        self.scans, self.up = arrangement.scans, arrangement.up
         self.sampled = sampled_parameters(grid)
         self.varied = [name for name in self.varying if name != "seed"]
         self.distinct = np.zeros(len(self.state), bool)
@@ -59,20 +60,20 @@ class ArrangedSweep(StoredSweep):
         return len(conditions) < len(self.state)
 
     @cached_property
-    def riders(self) -> list[str]:
-        """The parameters that only move with another, and so have no axis of their own."""
-        axes = [name for course in self.courses for name in (course.along, *course.held)]
+    def dependent(self) -> list[str]:
+        """The parameters that vary only with another one, and so have no axis of their own."""
+        axes = [name for scan in self.scans for name in (scan.along, *scan.held)]
         return [
             name for name in self.varied if name not in (*self.spelled_out(axes), *self.sampled)
         ]
 
     @cached_property
-    def _members(self) -> list[tuple[Course, Positions]]:
+    def _members(self) -> list[tuple[Scan, Positions]]:
         found = []
-        for course in self.courses:
-            own = course.grid["run"].values[self.grid["run"].values >= 0]
+        for scan in self.scans:
+            own = scan.grid["run"].values[self.grid["run"].values >= 0]
             cells = np.flatnonzero(np.atleast_1d(own) >= 0)
-            found += [(course, part) for part in self.split(cells, course.held)]
+            found += [(scan, part) for part in self.split(cells, scan.held)]
         return found
 
     @property
@@ -83,9 +84,9 @@ class ArrangedSweep(StoredSweep):
     def series(self, most: int) -> list[Series]:
         """At most that many series, evenly spread over them all."""
         found = []
-        for course, cells in (self._members[k] for k in spread(self.n_series, most)):
-            held = {name: self.values(name)[cells[0]] for name in course.held}
-            found.append(Series(course.along, held, self.describe(cells[0], course.held), cells))
+        for scan, cells in (self._members[k] for k in spread(self.n_series, most)):
+            held = {name: self.values(name)[cells[0]] for name in scan.held}
+            found.append(Series(scan.along, held, self.describe(cells[0], scan.held), cells))
         return found
 
     def split(self, cells: Positions, names: Sequence[str]) -> list[Positions]:
@@ -118,34 +119,26 @@ class ArrangedSweep(StoredSweep):
             else:
                 yield name
 
-    def lesion(self, cell: int) -> Closeup | None:
+    def lesion(self, cell: int) -> Playback | None:
         """A run's lesion; None if it is not done. One that cannot be read joins `unreadable`."""
         if not self.cells.done[cell]:
             return None
         try:
-            return Closeup(self.run(cell), self._source)
+            return Playback(self.run(cell), self._source)
         except OSError:
             self.unreadable.add(int(self.cells.run[cell]))
             return None
 
     @cached_property
     def boundaries(self) -> pd.DataFrame:
-        """`phase_boundaries` of each class that occurs, along each course that has them."""
+        """`phase_boundaries` of each class that occurs, along each scan that has them."""
         tables = [
-            phase_boundaries(course.grid, course.along, morphology=name, by=course.held).assign(
-                along=course.along, morphology=name
+            phase_boundaries(scan.grid, scan.along, morphology=name, by=scan.held).assign(
+                along=scan.along, morphology=name
             )
-            for course in self.courses
-            if course.along != "seed" and is_numeric(self.grid, course.along)
+            for scan in self.scans
+            if scan.along != "seed" and is_numeric(self.grid, scan.along)
             for name in self.classes
             if len(self.classes) > 1 and len(self.sampled) < 2
         ]
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
-
-
-def spread(count: int, most: int) -> Positions:
-    """At most `most` of the positions up to `count`, as evenly as may be, with both ends."""
-    if count <= most or most == 1:
-        return np.arange(min(count, most))
-    stride = -(-(count - 1) // (most - 1))
-    return np.rint(np.linspace(0, count - 1, -(-(count - 1) // stride) + 1)).astype(np.intp)

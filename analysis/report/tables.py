@@ -42,7 +42,7 @@ def boundaries(sweep: ArrangedSweep) -> Iterator[Block]:
     table = sweep.boundaries
     if table.empty or table["estimate"].isna().all():
         return
-    held = sweep.courses[0].held
+    held = sweep.scans[0].held
     front = [*held, "morphology", "along"]
     table = table[front + [name for name in table if name not in front]]
     table = table.sort_values([*held, "along", "estimate"], kind="stable", ignore_index=True)

@@ -11,11 +11,12 @@ from matplotlib.patches import Patch
 
 from analysis.page.blocks import Block, Plot
 from analysis.plots import pictures, style
+from analysis.plots.chart import spread
 from analysis.plots.palette import FAINT, INK, ROOT_COLOUR, TIP_COLOUR
 from analysis.plots.sheet import LINE, Sheet, Square
-from analysis.plots.style import LEGEND, WIDTH
+from analysis.plots.style import LEGEND
 from analysis.report.groups import Group, group_panels
-from analysis.report.sweep import ArrangedSweep, spread
+from analysis.report.sweep import ArrangedSweep
 from analysis.shape.branches import Branch
 from analysis.shape.canvas import pixel_size
 from analysis.shape.tracing import Tracing
@@ -23,6 +24,7 @@ from analysis.wording import counted, number
 
 _MOST_PAIRS, _FEWEST_FOR_A_BOX = 200, 5
 _MOST_EXAMPLES, _MOST_LINES = 5, 3
+_BESIDE = 4.0  # inches that a picture and its profile need side by side
 _LESION_COLOUR = "#C3CBD6"
 
 
@@ -87,22 +89,22 @@ def _draw_pairs(panel: Axes, group: Group) -> None:
 def examples(sweep: ArrangedSweep, groups: list[Group]) -> Iterator[Block]:
     """Each group's branch with the median tip − root: a typical one, and not the best."""
     found = []
-    for group in (groups[k] for k in spread(len(groups), _MOST_EXAMPLES)):
+    for group in (groups[k] for k in spread(len(groups), style.fitting(_MOST_EXAMPLES))):
         median = np.argsort(group.tip - group.root)[(len(group.root) - 1) // 2]
-        if lesion := sweep.lesion(group.cell[median]):
+        if (lesion := sweep.lesion(group.cell[median])) and (tracing := lesion.trace()):
             names = [name for name in sweep.varied if name not in group.by]
             names = names[: max(_MOST_LINES - len(group.label), 0)]
             label = [*group.label, *sweep.describe(group.cell[median], [*names, "seed"])]
-            found.append((label, lesion.trace(), group.slot[median]))
+            found.append((label, tracing, group.slot[median], pixel_size(lesion.dx)))
     if not found:
         return
     # One or two have their profile beside them, and more have it below.
-    beside, mm = len(found) < 3, pixel_size(float(sweep.grid["dx"]))
-    slot = WIDTH / 2 if beside else min(WIDTH / len(found), 2.9)
-    side, head = 2.4 if beside else slot - 0.55, LINE * len(found[0][0]) + 0.1
+    beside = len(found) <= 2 and style.figure_width() / len(found) >= _BESIDE
+    slot = style.figure_width(len(found) * (style.WIDTH / 2 if beside else 2.9)) / len(found)
+    side, head = 0.44 * slot if beside else slot - 0.55, LINE * len(found[0][0]) + 0.1
     size = np.array([slot * len(found), head + side + LEGEND + (0.05 if beside else 1.75)])
     sheet = Sheet(*size)
-    for column, (label, tracing, number_) in enumerate(found):
+    for column, (label, tracing, number_, mm) in enumerate(found):
         square = Square(column * slot + (0.02 if beside else 0.5), head, side)
         sheet.write(square.middle, LINE * 0.6, label[0], weight="bold")
         sheet.lines(square.middle, (head + LINE) / 2, label[1:], "center")
@@ -118,9 +120,8 @@ def examples(sweep: ArrangedSweep, groups: list[Group]) -> Iterator[Block]:
     style.legend(sheet.figure, [Line2D([], [], color=INK, lw=1.1, label="branch"), *keys])
     caption = (
         "The branch with the median tip − root of its group, and its half-width from the central "
-        f"node outward. The paper's root and tip are the means over the marked windows. "
-        f"1 px is {mm:.2g} mm."
-    )
+        "node outward. The paper's root and tip are the means over the marked windows."
+    ) + f" 1 px is {mm:.2g} mm." * ("dx" not in sweep.varied)
     yield Plot("branches", "Typical branches", caption, sheet.figure)
 
 

@@ -12,7 +12,12 @@ from analysis.wording import counted
 
 
 def write_report(
-    source: Source, path: Path, *, sweep: str | None = None, export: Path | None = None
+    source: Source,
+    path: Path,
+    *,
+    sweep: str | None = None,
+    export: Path | None = None,
+    width: float | None = None,
 ) -> None:
     """Writes one HTML file that needs no other, and replaces an older one only once it is whole.
 
@@ -21,6 +26,7 @@ def write_report(
         path: The file to write.
         sweep: Report on this sweep only.
         export: A folder for every figure as PNG and PDF, and every table as CSV.
+        width: The width of every figure in mm.
     """
     grids = source.sweeps()
     if sweep is not None and sweep not in grids:
@@ -37,6 +43,7 @@ def write_report(
         title=next(iter(grids.values())).attrs["name"],
         summary=_summary(len(grids), len(set(runs[runs >= 0])), len(set(runs[done]))),
         export=export,
+        width=width,
     )
 
 

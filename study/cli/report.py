@@ -8,6 +8,8 @@ from cyclopts import Parameter
 from analysis.errors import InputError
 from study.notices import notice, printable
 
+_NARROWEST, _WIDEST = 80, 500
+
 
 def report(
     store: str,
@@ -16,6 +18,7 @@ def report(
     output: Annotated[Path | None, Parameter(alias="-o")] = None,
     sweep: str | None = None,
     export: Path | None = None,
+    width: float | None = None,
 ) -> None:
     """Write a study's figures and tables as one HTML file that works offline.
 
@@ -24,7 +27,11 @@ def report(
         output: The file to write. By default the store's name with .html.
         sweep: Only this sweep.
         export: A folder that also gets each figure as PNG and PDF, and each table as CSV.
+        width: Lay out every figure at this width in mm, such as a journal's column of 85.
     """
+    if width is not None and not _NARROWEST <= width <= _WIDEST:
+        raise InputError(f"--width is {width:g}; give a width in mm from {_NARROWEST} to {_WIDEST}")
+
     from study.reading.opening import source
 
     study = source(store)
@@ -36,7 +43,7 @@ def report(
     path = outside(store, output) if output else beside(store, ".html")
     if not output and path.exists() and not is_page(path):
         raise InputError(f"{path}: exists and is no report, so it is left as it is. Give -o FILE")
-    write_report(study, path, sweep=sweep, export=export and outside(store, export))
+    write_report(study, path, sweep=sweep, export=export and outside(store, export), width=width)
     if export:
         notice(f"Wrote the figures and tables to {export}.")
     print(printable(str(path)))

@@ -53,7 +53,7 @@ def test_a_cell_without_finished_runs_is_drawn_without_colour():
     diagram = phase_diagram(unfinished(ds, ds.gamma == 10), "gamma", "type")
     filled, empty = diagram.traverse(specs=[hv.Rectangles])
     assert (len(filled), empty["left"].tolist()) == (6, [6, 6])
-    assert empty.opts.get().kwargs["fill_alpha"] == 0
+    assert empty.opts.get().kwargs["color"] == "white"
     assert empty["sample"].tolist() == ["0 of 8"] * 2
 
 
