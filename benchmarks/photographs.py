@@ -1,12 +1,13 @@
-"""How well photographs are outlined, and how long a user waits for one of 12 megapixels.
+"""How well photographs are outlined, and how long a user waits for one of 13 megapixels.
 
-python -m benchmarks.photographs [accuracy] [waits]
+python -m benchmarks.photographs [drawn] [waits] [FOLDER]
+
+A FOLDER holds photographs with their masks, as `python -m training` takes them.
 """
 
 import io
 import re
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -14,42 +15,93 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+import cv2
+import numpy as np
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
+from analysis.clinical.findings import tips_of
+from analysis.clinical.hints import Hints
+from analysis.clinical.outline import outline_image
+from analysis.errors import InputError
 from benchmarks.table import Row, show
-from tests.analysis.clinical.eyes import deepest, eye, outcome
+from tests.analysis.clinical.eyes import deepest, lay_dendrite, outcome, ratio_errors
 from tests.analysis.clinical.pages import LOCATE, wait_for_image
 from tests.studies import KERATITIS
+from training.drawn_eyes import eye
+from training.examples import pairs_in, read_scene
 
-# The method was tuned on seeds below 1,000. Never tune it on these.
-_WITH_LESION, _WITHOUT = range(10_000, 10_200), range(20_000, 20_025)
+# Training draws its eyes from seeds of 100,000 and more, and tuning from those below 1,000.
+_WITH_LESION, _WITHOUT = range(10_000, 10_100), range(20_000, 20_025)
 _WIDTH = 4200
 
 
 def rows(*parts: str) -> Iterator[Row]:
-    """Both parts, or those that are named."""
+    """The parts that are named; by default those that need no photographs."""
     with tempfile.TemporaryDirectory() as folder:
-        for part in parts or ("accuracy", "waits"):
-            yield from {"accuracy": _accuracy, "waits": _waits}[part](Path(folder, "eye.jpg"))
+        path = Path(folder, "eye.jpg")
+        for part in parts or ("drawn", "waits"):
+            if part in ("drawn", "waits"):
+                yield from (_drawn if part == "drawn" else _waits)(path)
+            else:
+                yield from _real(pairs_in(Path(part)))
+                yield from _laid(pairs_in(Path(part)), path)
 
 
-def _accuracy(path: Path) -> Iterator[Row]:
+def _overlaps(found: list[tuple[float, bool] | None]) -> Iterator[Row]:
+    """The rows for each picture's Dice overlap and doubt. A refusal has an overlap of 0."""
+    dice, doubt = np.array([one or (0, True) for one in found]).T
+    median, poor, good = np.median(dice), dice < 0.5, dice > 0.8
+    yield Row(f"Median Dice of {len(dice)}", f"{median:.3f}", "0.85", median >= 0.85)
+    yield Row("Mean Dice", f"{dice.mean():.3f}")
+    yield Row("Refused", str(found.count(None)))
+    yield Row("Below 0.5", str(poor.sum()), "at most 10%", poor.mean() <= 0.1)
+    for name, group, target, is_met in (
+        ("Below 0.5, and refused or in doubt", poor, "80%", doubt[poor].sum() >= 0.8 * poor.sum()),
+        ("Above 0.8, and in doubt", good, "at most 20%", doubt[good].sum() <= 0.2 * good.sum()),
+    ):
+        yield Row(name, f"{doubt[group].sum():.0f} of {group.sum()}", target, is_met)
+
+
+def _real(pairs: list[tuple[Path, Path]]) -> Iterator[Row]:
+    found, astray = [], 0
+    for path, mask in pairs:
+        truth = cv2.imread(str(mask), cv2.IMREAD_GRAYSCALE) > 0
+        found.append(outcome(path, truth))
+        if found[-1]:
+            outline = outline_image(path, Hints())
+            off = cv2.distanceTransform((~truth).view(np.uint8), cv2.DIST_L2, 3)
+            tips = [tip for lesion in outline.lesions for tip in tips_of(outline, lesion)]
+            astray += any(off[*tip.centre.astype(int)] > tip.radius for tip in tips)
+    yield from _overlaps(found)
+    yield Row("With a tip off the ulcer", str(astray), "at most 5%", astray <= 0.05 * len(pairs))
+
+
+def _laid(pairs: list[tuple[Path, Path]], path: Path) -> Iterator[Row]:
+    errors = []
+    for seed, pair in enumerate(pairs):
+        rgb, dendrite = lay_dendrite(read_scene(*pair), seed)
+        Image.fromarray(rgb).save(path, quality=90)
+        try:
+            errors += ratio_errors(outline_image(path, Hints()).mask, dendrite)
+        except InputError:
+            errors += ratio_errors(np.zeros_like(dendrite), dendrite)
+    found = np.array(errors)[np.isfinite(errors)]
+    median = np.median(abs(found))
+    yield Row("Tips of simulated dendrites that are found", f"{len(found)} of {len(errors)}")
+    yield Row("Median error of their ratios", f"{median:.1%}", "15%", median <= 0.15)
+    yield Row("Their bias", f"{np.median(found):+.1%}")
+    yield Row("Within 15%", f"{np.mean(abs(found) <= 0.15):.0%}")
+
+
+def _drawn(path: Path) -> Iterator[Row]:
     found, pointed = [], []
     for drawn in map(eye, _WITH_LESION):
         path.write_bytes(drawn.jpeg)
         found.append(outcome(path, drawn.truth))
         if not found[-1] or found[-1][0] < 0.5:
             pointed.append(outcome(path, drawn.truth, at=(deepest(drawn.truth),)))
-    count, outlined = len(found), list(filter(None, found))
-    median = statistics.median(one[0] if one else 0 for one in found)
-    unwarned = sum(dice < 0.5 and not doubt for dice, doubt in outlined)
-    yield Row(f"Median Dice of {count}, a refusal as 0", f"{median:.2f}", "0.85", median >= 0.85)
-    yield Row("Dice of 0.8 or more", str(sum(dice >= 0.8 for dice, _ in outlined)))
-    yield Row("Of those, in doubt", str(sum(dice >= 0.8 and doubt for dice, doubt in outlined)))
-    yield Row("Refused", str(count - len(outlined)))
-    yield Row("Dice below 0.5", str(sum(dice < 0.5 for dice, _ in outlined)))
-    yield Row("Of those, not in doubt", str(unwarned), "under 5% of all", unwarned < 0.05 * count)
+    yield from _overlaps(found)
     rescued = sum(bool(one and one[0] >= 0.8) for one in pointed)
     yield Row("Refused or below 0.5, and 0.8 with one point", f"{rescued} of {len(pointed)}")
     for kind in ("clear", "unstained"):

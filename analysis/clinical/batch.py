@@ -1,6 +1,5 @@
 """Any number of image files in, one table out. A bad file costs only its own rows."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,22 +7,26 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from analysis.clinical.findings import Finding, between, doubts_about_branches, tips_of, trace
+from analysis.clinical.decoding import Picture
+from analysis.clinical.findings import Finding, between, notes_on_branches, tips_of, trace
 from analysis.clinical.hints import Appearance, Hints, Point, checked_point, spelled
 from analysis.clinical.outline import Outline, Outliner
 from analysis.clinical.overlay import draw_overlay
-from analysis.clinical.reading import OVERLAY_SUFFIX, PathLike, find_images
-from analysis.clinical.saving import MASK_SUFFIX, paths_in, save_mask, save_overlay
+from analysis.clinical.reading import (
+    MASK_SUFFIX,
+    OVERLAY_SUFFIX,
+    ImageLike,
+    PathLike,
+    image_readers,
+)
+from analysis.clinical.saving import paths_in, save_mask, save_overlay
 from analysis.clinical.table import Row, rows_of, table_of
 from analysis.errors import InputError
 from analysis.settings import Settings
 
-# Given an image and the options, returns the options to measure it with, or None to skip it.
-Chooser = Callable[[Outliner, "Batch"], "Batch | None"]
-
 
 def measure_images(
-    images: PathLike | Iterable[PathLike],
+    images: "ImageLike | Iterable[ImageLike]",
     *,
     start: Point | None = None,
     end: Point | None = None,
@@ -32,6 +35,8 @@ def measure_images(
     scale: float | None = None,
     at: Point | Sequence[Point] | None = None,
     not_at: Point | Sequence[Point] | None = None,
+    add: Point | Sequence[Point] | None = None,
+    fill_holes: bool = False,
     lesion: Appearance | None = None,
     threshold: float | None = None,
     separate: bool = False,
@@ -42,7 +47,9 @@ def measure_images(
     """Measures lesions in masks or fluorescein photographs, by the rules for simulated ones.
 
     Args:
-        images: Files, or folders of them.
+        images: Files, folders of them, or arrays. A NumPy array or a DataArray is a mask whose
+            rows are y, or a photograph with its colours along a third dimension. A run's
+            `infected_at` will do: what is not NaN in it is the lesion.
         start: With `end`, the (x, y) pixels between which to measure one branch.
         end: The point at that branch's tip.
         centre: Without those, branches start from this point. By default it is the middle of the
@@ -51,6 +58,8 @@ def measure_images(
         scale: Millimetres per pixel; adds columns in mm.
         at: One or more points in the lesion. Only what they reach is outlined.
         not_at: One or more points in regions to leave out.
+        add: One or more points in lesions to outline as well as those that are found.
+        fill_holes: Count the holes in a lesion as lesion.
         lesion: "light" or "dark" in a mask, "green" in a photograph. Guessed by default.
         threshold: From 0 to 1: the grey level at which a mask is cut, or the share of the dye's
             contrast at which a photograph is.
@@ -63,7 +72,7 @@ def measure_images(
         One row per branch, or one for a lesion that has none: `image`, `branch`, the half-widths
         `root` and `tip` in pixels, the lesion's descriptors and its `lesion_number`. With `tips`
         the rows are tips, with `tip_x`, `tip_y` and `bulb_ratio`. `notes` has the guesses and
-        doubts. `error` says why an image could not be measured, and is otherwise missing.
+        warnings. `error` says why an image could not be measured, and is otherwise missing.
     """
     batch = Batch(
         start=checked_point(start, "start"),
@@ -71,7 +80,7 @@ def measure_images(
         centre=checked_point(centre, "centre"),
         tips=tips,
         scale=scale,
-        hints=Hints.checked(lesion, threshold, at, not_at),
+        hints=Hints.checked(lesion, threshold, at, not_at, add, fill_holes),
         separate=separate,
         overlays=overlays,
         masks=masks,
@@ -80,8 +89,11 @@ def measure_images(
     return batch.table(row for rows in batch.measure(images) for row in rows)
 
 
-class _Files(NamedTuple):
-    image: Path
+class Job(NamedTuple):
+    """An image's name, the function that reads it, and the files to write for it."""
+
+    path: Path
+    read: Callable[[], Picture]
     overlay: Path | None
     mask: Path | None
 
@@ -109,25 +121,29 @@ class Batch:
         if self.scale is not None and not 1e-9 < self.scale < 1e9:
             raise InputError(f"scale is {self.scale:g}; give the millimetres per pixel, above 0")
 
-    def measure(
-        self, images: PathLike | Iterable[PathLike], choose: Chooser | None = None
-    ) -> Iterator[list[Row]]:
-        """Each image's rows in turn. `choose` may change the options for each."""
-        paths = find_images([images] if isinstance(images, str | os.PathLike) else images)
-        overlays = paths_in(self.overlays, paths, OVERLAY_SUFFIX, "overlays")
-        masks = paths_in(self.masks, paths, MASK_SUFFIX, "masks")
-        for files in map(_Files, paths, overlays, masks):
-            notes: list[str] = []
-            try:
-                outliner = Outliner(files.image, separate=self.separate)
-                chosen = choose(outliner, self) if choose else self
-                if not chosen and outliner.takes_for_photograph(self.hints):
-                    raise InputError("it was skipped")
-                rows = (chosen or self)._measure_one(outliner, files, notes, skipped=not chosen)
-            except InputError as error:
-                rows = [{"error": str(error)}]
-            about = {"image": str(files.image), "notes": ". ".join(notes) or None}
-            yield [about | row for row in rows]
+    def jobs(self, images: "ImageLike | Iterable[ImageLike]") -> list[Job]:
+        """A job for each image. The folders for overlays and masks are made."""
+        readers = image_readers(images)
+        overlays = paths_in(self.overlays, list(readers), OVERLAY_SUFFIX, "overlays")
+        masks = paths_in(self.masks, list(readers), MASK_SUFFIX, "masks")
+        return list(map(Job, readers, readers.values(), overlays, masks))
+
+    def outliner(self, job: Job) -> Outliner:
+        """Read a job's image, or raise `InputError` with the reason."""
+        return Outliner(job.path, job.read(), separate=self.separate)
+
+    def measure(self, images: "ImageLike | Iterable[ImageLike]") -> Iterator[list[Row]]:
+        """Each image's rows in turn."""
+        return map(self.measure_one, self.jobs(images))
+
+    def measure_one(self, job: Job, outliner: Outliner | None = None) -> list[Row]:
+        """An image's rows, or one row with the `error`. Its overlay and its mask are written."""
+        notes: list[str] = []
+        try:
+            rows = self._rows(job, outliner or self.outliner(job), notes)
+        except InputError as error:
+            rows = [{"error": str(error)}]
+        return [{"image": str(job.path), "notes": ". ".join(notes) or None} | row for row in rows]
 
     def table(self, rows: Iterable[Row]) -> pd.DataFrame:
         """The rows with every column that these options give."""
@@ -138,11 +154,16 @@ class Batch:
         hints = self.hints
         points = [
             *(("--at", point) for point in hints.at),
+            *(("--add", point) for point in hints.add),
             *(("--not-at", point) for point in hints.not_at),
             *(("--start", self.start), ("--end", self.end), ("--centre", self.centre)),
         ]
         values = {"--lesion": hints.lesion, "--threshold": hints.threshold, "--scale": self.scale}
-        switches = {"--separate": self.separate, "--tips": self.tips}
+        switches = {
+            "--fill-holes": hints.fill_holes,
+            "--separate": self.separate,
+            "--tips": self.tips,
+        }
         return [
             *(word for flag, point in points if point for word in (flag, spelled(point))),
             *(
@@ -154,26 +175,25 @@ class Batch:
             *(flag for flag, is_on in switches.items() if is_on),
         ]
 
-    def _measure_one(
-        self, outliner: Outliner, files: _Files, notes: list[str], skipped: bool
-    ) -> list[Row]:
+    def _rows(self, job: Job, outliner: Outliner, notes: list[str]) -> list[Row]:
         outline = outliner.outline(self.hints)
         notes += outline.notes
-        if files.mask:
-            notes += save_mask(outline.mask, files.mask)
-        findings = [Finding(one) for one in trace(outline, self.centre, self.settings)]
+        if job.mask:
+            separate = outliner.separate or outline.photograph is not None
+            notes += save_mask(outline.mask, job.mask, separate=separate)
+        findings: list[Finding] = []
         try:
-            if not skipped:
-                findings = self._find(outline, findings)
-                notes += self._doubts(findings)
+            findings = self.findings(outline)
+            notes += self.notes_on(findings)
         finally:
             # The picture of the lesion is what explains a branch that could not be had.
-            if files.overlay:
-                notes += save_overlay(draw_overlay(outline, findings), files.overlay)
+            if job.overlay:
+                notes += save_overlay(draw_overlay(outline, findings), job.overlay)
         return [row | {"scale": self.scale} for row in rows_of(outline, findings)]
 
-    def _find(self, outline: Outline, traced: list[Finding]) -> list[Finding]:
-        specimens = [found.specimen for found in traced]
+    def findings(self, outline: Outline) -> list[Finding]:
+        """Each lesion with its tips or its branches, as these options ask."""
+        specimens = trace(outline, self.centre, self.settings)
         if self.tips:
             pairs = zip(specimens, outline.lesions, strict=True)
             return [Finding(specimen, tips=tips_of(outline, one)) for specimen, one in pairs]
@@ -181,12 +201,13 @@ class Batch:
             return between(outline, specimens, self.start, self.end)
         return [Finding(specimen, specimen.from_centre()) for specimen in specimens]
 
-    def _doubts(self, findings: list[Finding]) -> Iterator[str]:
+    def notes_on(self, findings: list[Finding]) -> Iterator[str]:
+        """What the user should know about the points, the branches and the tips."""
         for name in ("start", "end", "centre"):
             point = getattr(self, name)
             if point and not any(found.specimen.is_on_lesion(point) for found in findings):
                 yield f"the {name} is off the lesion, and was moved to the nearest part of it"
-        yield from doubts_about_branches(findings)
+        yield from notes_on_branches(findings)
         if self.tips and not any(found.tips for found in findings):
             yield "it has no free tip; ends at the image's edge do not count"
         elif not self.tips and not any(found.branches for found in findings):

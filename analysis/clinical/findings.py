@@ -35,9 +35,12 @@ def trace(outline: Outline, centre: Point | None, settings: Settings) -> list[Sp
 
 
 def tips_of(outline: Outline, lesion: Lesion) -> list[Tip]:
-    """The free tips of one of its lesions, placed in the upright image."""
+    """The free tips of one of its lesions, placed in the upright image; none that is in glare."""
     box = outline.segmentation.box
-    return [tip.moved(corner_of(box)) for tip in find_tips(lesion.mask[box], outline.field)]
+    tips = [tip.moved(corner_of(box)) for tip in find_tips(lesion.mask[box], outline.field)]
+    if photo := outline.photograph:
+        return [tip for tip in tips if not photo.has_glare(tuple(tip.centre[::-1]), 2 * tip.radius)]
+    return tips
 
 
 def between(outline: Outline, specimens: list[Specimen], start: Point, end: Point) -> list[Finding]:
@@ -60,7 +63,7 @@ def numbered_branches(findings: Sequence[Finding]) -> Iterator[tuple[int, Specim
     return ((number, *pair) for number, pair in enumerate(pairs))
 
 
-def doubts_about_branches(findings: Sequence[Finding]) -> Iterator[str]:
+def notes_on_branches(findings: Sequence[Finding]) -> Iterator[str]:
     """Why a branch's root and tip may not be what they seem."""
     for number, specimen, branch in numbered_branches(findings):
         if math.isnan(branch.tip):

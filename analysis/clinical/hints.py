@@ -19,12 +19,16 @@ class Hints:
         threshold: The level, from 0 to 1, that divides lesion from background.
         at: Points in the lesion. Only what they reach is outlined.
         not_at: Points in regions to leave out.
+        add: Points in lesions to outline as well as those that are found.
+        fill_holes: Whether to count the holes in a lesion as lesion.
     """
 
     lesion: Appearance | None = None
     threshold: float | None = None
     at: tuple[Point, ...] = ()
     not_at: tuple[Point, ...] = ()
+    add: tuple[Point, ...] = ()
+    fill_holes: bool = False
 
     def __post_init__(self) -> None:
         if self.threshold is not None and not 0 <= self.threshold < 1:
@@ -34,10 +38,17 @@ class Hints:
 
     @classmethod
     def checked(
-        cls, lesion: Appearance | None, threshold: float | None, at: Any, not_at: Any
+        cls,
+        lesion: Appearance | None,
+        threshold: float | None,
+        at: Any,
+        not_at: Any,
+        add: Any = None,
+        fill_holes: bool = False,
     ) -> Self:
-        """From keywords as users give them: `at` and `not_at` are None, a point or several."""
-        return cls(lesion, threshold, checked_points(at, "at"), checked_points(not_at, "not_at"))
+        """From keywords as users give them: each kind of point is None, one point or several."""
+        at, not_at, add = map(checked_points, (at, not_at, add), ("at", "not_at", "add"))
+        return cls(lesion, threshold, at, not_at, add, fill_holes)
 
 
 def checked_point(point: Any, name: str) -> Point | None:

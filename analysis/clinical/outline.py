@@ -8,25 +8,26 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from analysis.arrays import Mask
+from analysis.clinical.decoding import Picture, read_picture
 from analysis.clinical.hints import Hints, Point, require_inside, spelled
-from analysis.clinical.photograph.outlining import HALF, Photograph
+from analysis.clinical.photograph.outlining import DEFAULT_THRESHOLD, Photograph
 from analysis.clinical.pieces import (
-    Mask,
     bounds,
     corner_of,
     disc,
     grown,
     holes_of,
-    lesion_gap,
     pieces_of,
     reached,
     without_specks,
 )
-from analysis.clinical.reading import Picture, read_picture
+from analysis.clinical.reading import source_of_mask
 from analysis.clinical.segmentation import Segmentation, is_photograph, segment_mask
 from analysis.errors import InputError
 
 _MOST_LESIONS = 50
+_LESION_GAP = 1 / 60  # Pieces nearer than this share of the picture are one lesion.
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ class Outline:
     Attributes:
         field: What the picture shows, within the segmentation's box.
         lesions: The separate lesions, largest first.
+        photograph: What found them, unless the image is a mask.
     """
 
     path: Path
@@ -61,28 +63,42 @@ class Outline:
     segmentation: Segmentation
     field: Mask
     lesions: tuple[Lesion, ...]
+    photograph: Photograph | None
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
-        """Guesses and doubts, for the user."""
+        """Guesses and warnings, for the user."""
         found = self.segmentation
         is_cut = found.appearance == "green" and any(lesion.cut for lesion in self.lesions)
         cut = ("a lesion meets the picture's edge, and may go on beyond it",) * is_cut
-        return (*self.picture.notes, *found.notes, *cut, *_holes_note(found.mask))
+        specks = () if self.photograph else _specks_note(found)
+        return (*self.picture.notes, *found.notes, *cut, *_holes_note(found.mask), *specks)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The upright picture's height and width."""
+        return self.picture.alpha.shape
 
     @property
     def mask(self) -> Mask:
         """All the lesions, at the upright picture's size."""
-        mask = np.zeros(self.picture.alpha.shape, np.bool_)
+        mask = np.zeros(self.shape, np.bool_)
         mask[self.segmentation.box] = self.segmentation.mask
         return mask
 
+    def covers(self, point: Point) -> bool:
+        """Whether a lesion lies at a point, or as near to it as a click may miss by."""
+        return bool(_marked(self.segmentation, point).any())
+
 
 class Outliner:
-    """An image file, read once and outlined under any hints. Raises `InputError` with the cure."""
+    """A picture that can be outlined under any hints. Raises `InputError` with the cure."""
 
-    def __init__(self, path: Path, *, separate: bool = False) -> None:
-        self.path, self.picture, self._separate = path, read_picture(path), separate
+    def __init__(self, path: Path, picture: Picture, *, separate: bool = False) -> None:
+        self.path, self.picture = path, picture
+        # An editor may drop what a saved mask says of its pieces, but the file keeps its name.
+        is_saved = picture.separate is None and source_of_mask(path.name) is not None
+        self.separate = bool(separate or picture.separate or is_saved)
         if not self.picture.alpha.any():
             raise InputError("it is wholly transparent; check that the right layer was saved")
         self._photograph: Photograph | None = None
@@ -93,28 +109,31 @@ class Outliner:
 
     def outline(self, hints: Hints) -> Outline:
         """Find the lesions, guessing what the hints leave out."""
-        for point in (*hints.at, *hints.not_at):
+        for point in (*hints.at, *hints.not_at, *hints.add):
             require_inside(point, "point", self.picture.alpha.shape)
+        photograph = None
         if self.takes_for_photograph(hints):
             self._photograph = photograph = self._photograph or Photograph(self.picture)
-            threshold = HALF if hints.threshold is None else hints.threshold
-            mask, doubts = photograph.outline(threshold, hints.at, hints.not_at)
-            found = Segmentation(mask, photograph.box, "green", threshold, tuple(doubts))
+            threshold = DEFAULT_THRESHOLD if hints.threshold is None else hints.threshold
+            mask, notes = photograph.outline(hints)
+            found = Segmentation(mask, photograph.box, "green", threshold, tuple(notes))
             field, separate = photograph.field, True
         else:
             assert hints.lesion != "green"
             found = _pointed(segment_mask(self.picture, hints.lesion, hints.threshold), hints)
-            field, separate = np.ones_like(found.mask), self._separate
+            field, separate = np.ones_like(found.mask), self.separate
             if self._is_photograph:
                 note = "it looks like a photograph, but was cut at a grey level as a mask is"
                 found = replace(found, notes=(*found.notes, note))
+        if hints.fill_holes:
+            found = replace(found, mask=found.mask | holes_of(found.mask))
         if not found.mask.any() or found.mask.all():
             share = "all" if found.mask.any() else "none"
             raise InputError(
                 f"{share} of it would be lesion; check the image, or change the threshold"
             )
         lesions = tuple(_lesions(found, field, self.picture.alpha.shape, separate))
-        return Outline(self.path, self.picture, found, field, lesions)
+        return Outline(self.path, self.picture, found, field, lesions, photograph)
 
     @cached_property
     def _is_photograph(self) -> bool:
@@ -123,7 +142,7 @@ class Outliner:
 
 def outline_image(path: Path, hints: Hints) -> Outline:
     """Read a mask or a photograph and find its lesions, or raise `InputError` with the cure."""
-    return Outliner(path).outline(hints)
+    return Outliner(path, read_picture(path)).outline(hints)
 
 
 def _lesions(
@@ -135,7 +154,7 @@ def _lesions(
     square = np.ones((2 * margin + 1,) * 2, np.uint8)
     inner = cv2.erode(field[box].view(np.uint8), square, borderValue=(0,))
     whole = found.mask[box]
-    for part in _apart(whole, lesion_gap(field.shape)) if separate else [whole]:
+    for part in _apart(whole, _LESION_GAP * max(field.shape)) if separate else [whole]:
         mask = np.zeros(shape, np.bool_)
         mask[found.box][box] = part
         yield Lesion(mask, not inner[without_specks(part)].all())
@@ -152,7 +171,9 @@ def _apart(mask: Mask, gap: float) -> list[Mask]:
 
 def _pointed(found: Segmentation, hints: Hints) -> Segmentation:
     """The pieces of a mask that the hints keep."""
-    mask = _pieces_at(found, hints.at, required=True) if hints.at else found.mask
+    points = (*hints.at, *hints.add)
+    chosen = _pieces_at(found, points, required=True) if points else found.mask
+    mask = chosen if hints.at else found.mask
     if hints.not_at:
         mask = mask & ~_pieces_at(found, hints.not_at, required=False)
     return replace(found, mask=mask)
@@ -161,17 +182,39 @@ def _pointed(found: Segmentation, hints: Hints) -> Segmentation:
 def _pieces_at(found: Segmentation, points: Sequence[Point], required: bool) -> Mask:
     marks = np.zeros_like(found.mask)
     for point in points:
-        pixel = tuple(point[::-1] - corner_of(found.box))
-        mark = found.mask & disc(marks.shape, pixel, max(3, max(marks.shape) / 270))
+        mark = _marked(found, point)
         if required and not mark.any():
             raise InputError(f"{spelled(point)} is off the lesion; give a point inside it")
         marks |= mark
     return reached(found.mask, marks)
 
 
+def _marked(found: Segmentation, point: Point) -> Mask:
+    """The lesion's pixels at a point, give or take the distance by which a click may miss."""
+    pixel, shape = tuple(point[::-1] - corner_of(found.box)), found.mask.shape
+    return found.mask & disc(shape, pixel, max(3, max(shape) / 270))
+
+
 def _holes_note(mask: Mask) -> tuple[str, ...]:
     """One pinhole can halve a width, and is easily overlooked."""
     holes = len(pieces_of(holes_of(mask[bounds(mask)]), connectivity=4)[1]) - 1
     counted = "a hole" if holes == 1 else f"{holes:,} holes"
-    note = f"the lesion has {counted}, and widths stop at a hole's edge; fill any that are noise"
+    note = f"the lesion has {counted}, and widths stop at a hole's edge; fill any with --fill-holes"
     return (note,) if holes else ()
+
+
+def _specks_note(found: Segmentation) -> tuple[str, ...]:
+    """A stray pixel far from the lesion changes its radius and solidity, and is hard to see."""
+    box = bounds(found.mask)
+    mask = found.mask[box]
+    lesion = without_specks(mask)
+    if (lesion == mask).all():
+        return ()
+    strays = mask & ~grown(lesion, max(3, _LESION_GAP * max(mask.shape)))
+    if not strays.any():
+        return ()
+    y, x = (np.argwhere(strays)[0] + corner_of(box) + corner_of(found.box)).tolist()
+    return (
+        f"stray specks, such as the one at {spelled((x, y))}, count towards the lesion's form; "
+        "leave them out with --at X,Y on the lesion",
+    )

@@ -7,20 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageColor, ImageDraw, ImageFont
 
+from analysis.arrays import Pixels
 from analysis.clinical.findings import Finding, numbered_branches
+from analysis.clinical.labels import labels_of
 from analysis.clinical.outline import Outline
 from analysis.clinical.pieces import corner_of
-from analysis.clinical.tips import Tip
 from analysis.plots.palette import BOUNDARY_COLOUR, HALO_COLOUR, ROOT_COLOUR, TIP_COLOUR
 
 LESION_COLOUR = "#F0E442"
 KEY = {"lesion": LESION_COLOUR, "branch": BOUNDARY_COLOUR, "root": ROOT_COLOUR, "tip": TIP_COLOUR}
 TIPS_KEY = {"lesion": LESION_COLOUR, "shaft": ROOT_COLOUR, "end": TIP_COLOUR}
 
-Label = tuple[NDArray[np.float64], str]
 
-
-def backdrop(outline: Outline) -> NDArray[np.uint8]:
+def backdrop(outline: Outline) -> Pixels:
     """The image in RGB. A 0/1 mask would look black, so a mask is shown as it was understood."""
     found = outline.segmentation
     if found.appearance == "green":
@@ -40,12 +39,6 @@ def contours(outline: Outline) -> list[NDArray[np.int32]]:
     return [np.asarray(ring, np.int32).reshape(-1, 2) for ring in rings]
 
 
-def label_place(tip: Tip, gap: float) -> NDArray[np.float64]:
-    """The (x, y) for a tip's label: `gap` pixels beyond its end, clear of the lesion."""
-    ahead = tip.place - tip.centre
-    return np.asarray((tip.place + gap * ahead / max(np.hypot(*ahead), 1e-9))[::-1])
-
-
 def draw_overlay(outline: Outline, findings: Sequence[Finding]) -> Image.Image:
     """The lesions with their branches or tips, and a key below. Pixels keep their coordinates."""
     rgb, mask = backdrop(outline).copy(), outline.mask
@@ -59,15 +52,19 @@ def draw_overlay(outline: Outline, findings: Sequence[Finding]) -> Image.Image:
     overlay = Image.new("RGB", (max(rgb.shape[1], 24 * text), rgb.shape[0] + 2 * text), HALO_COLOUR)
     overlay.paste(Image.fromarray(rgb))
     pen, font = ImageDraw.Draw(overlay), ImageFont.load_default(text)
-    labels = [*_draw_branches(pen, findings, line), *_draw_tips(pen, findings, line, 1.5 * text)]
-    if len(findings) > 1:
-        for number, specimen in enumerate(found.specimen for found in findings):
-            top = specimen.points(np.array([0, specimen.mask.shape[1] // 2]))
-            labels.append((top - (0, 2.5 * text), f"lesion {number}"))
-    for place, words in labels:
-        half = np.array([font.getlength(words) / 2, text / 2]) + 3
-        at = np.minimum(np.maximum(place, half), np.array(rgb.shape[1::-1]) - half).tolist()
-        pen.text(at, words, HALO_COLOUR, font, "mm", stroke_width=2, stroke_fill=BOUNDARY_COLOUR)
+    _draw_branches(pen, findings, line)
+    # A tip is its end's widest disc, and within it a circle as wide as its shaft.
+    for tip in (tip for found in findings for tip in found.tips):
+        for swatch, radius in ((ROOT_COLOUR, tip.shaft), (TIP_COLOUR, tip.radius)):
+            pen.circle(tip.centre[::-1].tolist(), radius, outline=swatch, width=line + 1)
+    labels = labels_of(outline, findings, text)
+    for label in labels:
+        pen.line([*label.anchor, *label.place], HALO_COLOUR, line)
+    for label in labels:
+        at = label.place.tolist()
+        pen.text(
+            at, label.text, HALO_COLOUR, font, "mm", stroke_width=2, stroke_fill=BOUNDARY_COLOUR
+        )
     key = TIPS_KEY if any(found.tips for found in findings) else KEY
     for slot, (name, swatch) in enumerate(key.items()):
         x, y = text * (1 + 6 * slot), rgb.shape[0] + text
@@ -76,7 +73,7 @@ def draw_overlay(outline: Outline, findings: Sequence[Finding]) -> Image.Image:
     return overlay
 
 
-def _draw_branches(pen: ImageDraw.ImageDraw, findings: Sequence[Finding], line: int) -> list[Label]:
+def _draw_branches(pen: ImageDraw.ImageDraw, findings: Sequence[Finding], line: int) -> None:
     """Root and tip are marked along their windows, each in a circle of the measured half-width."""
     drawn = [(n, one.points(branch.path), branch) for n, one, branch in numbered_branches(findings)]
     for colour, width in ((HALO_COLOUR, line + 2), (BOUNDARY_COLOUR, line)):
@@ -91,15 +88,3 @@ def _draw_branches(pen: ImageDraw.ImageDraw, findings: Sequence[Finding], line: 
                 pen.line(path[window].ravel().tolist(), colour, line + 2, joint="curve")
                 middle = path[(window.start + window.stop) // 2].tolist()
                 pen.circle(middle, radius, outline=colour, width=line + 1)
-    return [(path[-1] + 8.0 * line, str(number)) for number, path, _ in drawn]
-
-
-def _draw_tips(
-    pen: ImageDraw.ImageDraw, findings: Sequence[Finding], line: int, gap: float
-) -> list[Label]:
-    """Each end's widest disc, and within it a circle as wide as its shaft."""
-    tips = [tip for found in findings for tip in found.tips]
-    for tip in tips:
-        for colour, radius in ((ROOT_COLOUR, tip.shaft), (TIP_COLOUR, tip.radius)):
-            pen.circle(tip.centre[::-1].tolist(), radius, outline=colour, width=line + 1)
-    return [(label_place(tip, gap), f"{n}: {tip.bulb_ratio:.1f}") for n, tip in enumerate(tips)]

@@ -9,7 +9,6 @@ Labels = NDArray[np.int32]
 Levels = NDArray[np.float32]
 Box = tuple[slice, slice]
 
-_MOST_PIECES = 200
 _SPECK = 0.01  # of the largest piece's area
 
 
@@ -73,20 +72,3 @@ def widened(box: Box, margin: int, shape: tuple[int, ...]) -> Box:
         for part, size in zip(box, shape, strict=False)
     )
     return rows, columns
-
-
-def boxed_pieces(mask: Mask, least: float, margin: int) -> list[tuple[Box, Mask]]:
-    """The pieces of at least this area, largest first, each in its own box with a margin."""
-    _, pieces, extents, _ = cv2.connectedComponentsWithStats(mask.view(np.uint8))
-    found = []
-    for piece in 1 + np.argsort(-extents[1:, cv2.CC_STAT_AREA], kind="stable")[:_MOST_PIECES]:
-        left, top, width, height, area = extents[piece].tolist()
-        if area >= least:
-            box = widened((slice(top, top + height), slice(left, left + width)), margin, mask.shape)
-            found.append((box, pieces[box] == piece))
-    return found
-
-
-def lesion_gap(shape: tuple[int, ...]) -> float:
-    """Pieces of stain that are nearer than this, in an image of this shape, are one lesion."""
-    return max(shape[:2]) / 60

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from PIL import Image, PngImagePlugin
 
-from analysis.clinical.pieces import Mask
+from analysis.arrays import Mask
+from analysis.clinical.decoding import SEPARATE_KEY
 from analysis.clinical.reading import PathLike
 from analysis.errors import InputError
 
-MASK_SUFFIX = ".mask.png"
 _DIGEST = "keratitis pixels"
 
 
@@ -42,22 +42,26 @@ def save_overlay(overlay: Image.Image, path: Path) -> list[str]:
     return _save(overlay, path, "overlay", None)
 
 
-def save_mask(mask: Mask, path: Path) -> list[str]:
+def save_mask(mask: Mask, path: Path, *, separate: bool) -> list[str]:
     """Write the lesion white on black, but never over a mask that the user has corrected."""
     image = Image.fromarray(mask).convert("L")
-    if _was_edited(path):
-        return [f"{path} has been edited, and was kept; delete it to have it written again"]
+    if notes := note_if_edited(path):
+        return notes
     text = PngImagePlugin.PngInfo()
     text.add_text(_DIGEST, _digest(image))
+    text.add_text(SEPARATE_KEY, "separate" if separate else "one")
     return _save(image, path, "mask", text)
 
 
-def _was_edited(path: Path) -> bool:
+def note_if_edited(path: Path) -> list[str]:
+    """A note if a saved mask is there and is no longer as it was written."""
     try:
         with Image.open(path) as image:
-            return bool(image.info.get(_DIGEST) != _digest(image))
+            is_edited = image.info.get(_DIGEST) != _digest(image)
     except OSError:
-        return False
+        return []
+    note = f"{path} has been edited, and was kept; delete it to have it written again"
+    return [note] if is_edited else []
 
 
 def _digest(image: Image.Image) -> str:

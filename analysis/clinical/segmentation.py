@@ -7,9 +7,10 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.arrays import Mask, Pixels
+from analysis.clinical.decoding import Picture
 from analysis.clinical.hints import Appearance
-from analysis.clinical.pieces import Box, Mask, bounds
-from analysis.clinical.reading import Picture
+from analysis.clinical.pieces import Box, bounds
 from analysis.errors import InputError
 
 _OVERRIDE = 'set lesion to "light" or "dark" to say which it is'
@@ -62,17 +63,29 @@ def segment_mask(
     """Cut a mask at a grey level, guessing whichever of `lesion` and `threshold` is None."""
     grey = np.asarray(cv2.cvtColor(picture.rgb, cv2.COLOR_RGB2GRAY), np.uint8)
     whole = (slice(0, grey.shape[0]), slice(0, grey.shape[1]))
-    if _is_cut_out(grey > 127, picture.alpha > 127):
-        side: Appearance = "light" if grey[picture.alpha > 127].mean() > 127 else "dark"
+    if picture.is_binary and lesion != "dark":
+        return Segmentation(grey > 127, whole, "light", 0.5, ())
+    visible = picture.alpha > picture.alpha.max() // 2
+    if _is_cut_out(grey > 127, visible):
+        side: Appearance = "light" if grey[visible].mean() > 127 else "dark"
         note = "its opaque part was taken as the lesion"
-        return Segmentation(picture.alpha > 127, whole, side, 0.5, (note,))
+        return Segmentation(visible, whole, side, 0.5, (note,))
 
     opaque, notes = picture.alpha > 0, []
     low, high = int(grey[opaque].min()), int(grey[opaque].max())
     if low == high:
         raise InputError("it is all one shade, with no lesion to measure; check the image")
     sample = grey[opaque][:: 1 + grey.size // 250_000]
-    if threshold is None:
+    labels = _labels(grey, opaque)
+    if threshold is None and labels and high <= 127:
+        threshold = (low + 0.5) / 255
+        notes.append(f"it has {len(labels) - 1} labels, and all were taken as lesion")
+    elif threshold is None:
+        if labels:
+            notes.append(
+                f"it has {len(labels)} flat tones, like labels, and was cut at one grey level; "
+                "check that no label was left out, or give --threshold"
+            )
         threshold = 0.5 if low <= 127 < high else (low + high) / 2 / 255
         if lesion is None and _is_grey_photograph(grey, opaque, 255 * threshold):
             raise InputError(
@@ -99,6 +112,17 @@ def segment_mask(
         if not sure:
             notes.append(f"guessed that the lesion is the {lesion} part; {_OVERRIDE}")
     return Segmentation(sides[lesion][box].copy(), box, lesion, threshold, tuple(notes))
+
+
+def _labels(grey: Pixels, opaque: Mask) -> list[int]:
+    """The grey levels of an image that is made of three or more flat regions; otherwise none."""
+    counts = cv2.calcHist([grey], [0], opaque.view(np.uint8), [256], [0, 256]).ravel()
+    if not 3 <= np.count_nonzero(counts) <= 100:
+        return []
+    flat = opaque & (cv2.morphologyEx(grey, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)) == 0)
+    # The levels of a soft edge, or of noise, are seldom those of all their neighbours.
+    levels = np.flatnonzero(np.bincount(grey[flat], minlength=256) > 0.3 * counts).tolist()
+    return levels if len(levels) >= max(3, np.count_nonzero(counts) / 2) else []
 
 
 def _is_cut_out(light: Mask, visible: Mask) -> bool:
@@ -143,7 +167,7 @@ def _border(mask: Mask) -> Mask:
     return np.concatenate([mask[0], mask[-1], mask[:, 0], mask[:, -1]])
 
 
-def _is_grey_photograph(grey: NDArray[np.uint8], opaque: Mask, cut: float) -> bool:
+def _is_grey_photograph(grey: Pixels, opaque: Mask, cut: float) -> bool:
     """Whether neither side of the cut is one flat tone, and the two run into each other."""
     step = 1 + max(grey.shape) // 700
     levels = cv2.medianBlur(grey[::step, ::step].copy(), 3)[opaque[::step, ::step]]

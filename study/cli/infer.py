@@ -51,7 +51,8 @@ def infer(
     if len(sweeps) != 1:
         raise InputError(f"{study}: choose the prior with --sweep. It has: {', '.join(sweeps)}")
     page = None if no_page or not (images or output) else _page_path(study, output)
-    result = inferring.infer(images, *sweeps.values(), scale=scale, **vars(hints))
+    keywords = {name: getattr(hints, name) for name in vars(options)}
+    result = inferring.infer(images, *sweeps.values(), scale=scale, **keywords)
 
     failed = result.table["error"].notna()
     for row in (

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -15,8 +15,8 @@ from study.cli import comparing
 if TYPE_CHECKING:
     import pandas as pd
 
-    from analysis.clinical.batch import Batch, Chooser
-    from analysis.clinical.outline import Outliner
+    from analysis.clinical.batch import Batch
+    from analysis.clinical.interactive.picker import Picker
     from analysis.clinical.table import Row
 
 
@@ -26,7 +26,7 @@ class HintOptions:
     """The options of every command that looks for lesions in images.
 
     Args:
-        at: X,Y of a point in the lesion, from which the outline grows. May be repeated.
+        at: X,Y of a point in the lesion, so that no other is outlined. May be repeated.
         not_at: X,Y of a point in a region to leave out. May be repeated.
         lesion: Light or dark in a mask, green in a photograph. Guessed by default.
         threshold: From 0 to 1: a mask's grey level, or the share of the dye's contrast, to cut at.
@@ -55,6 +55,8 @@ def measure(
     interactive: bool = False,
     scale: float | None = None,
     options: HintOptions = NO_HINTS,
+    add: list[str] | None = None,
+    fill_holes: bool = False,
     separate: bool = False,
     overlays: Path | None = None,
     masks: Path | None = None,
@@ -72,13 +74,15 @@ def measure(
     Root and tip are half-widths in pixels, by the paper's rule. For bulbs, use --tips.
 
     Args:
-        images: PNG, TIFF, BMP, JPEG or WebP files, or folders of them.
+        images: PNG, TIFF, BMP, JPEG, WebP or AVIF files, or folders of them.
         start: X,Y at which the branch starts, in pixels from the top left.
         end: X,Y of the branch's tip.
         centre: X,Y from which to find branches. By default, the middle of the largest piece.
         tips: Measure each free tip against its own shaft, in place of the branches.
         interactive: Correct each outline, and click a scale or a branch, in a browser page.
         scale: Millimetres per pixel. Adds the lengths in mm.
+        add: X,Y of a point in a lesion to outline as well as those found. May be repeated.
+        fill_holes: Count the holes in a lesion as lesion.
         separate: Take a mask's pieces that lie apart as separate lesions, as a photograph's are.
         overlays: A folder for pictures of what was taken as lesion, and what was measured.
         masks: A folder for each outline as NAME.mask.png, to correct and measure again.
@@ -112,7 +116,7 @@ def measure(
         centre=checked_point(centre, "--centre"),
         tips=tips,
         scale=scale,
-        hints=options.hints(),
+        hints=replace(options.hints(), add=checked_points(add, "--add"), fill_holes=fill_holes),
         separate=separate,
         overlays=overlays,
         masks=masks,
@@ -125,9 +129,10 @@ def measure(
     given = {"--study": study, "--sweep": sweep, "--by": by, "--best-of": best_of}
     pairs = [*given.items(), *(("--versus", path) for path in versus or ())]
     flags = [str(word) for pair in pairs if pair[1] for word in pair]
-    with _chooser(flags, port, no_browser) if interactive else nullcontext() as choose:
-        rows, complete = _collect(batch.measure(images, choose))
-        others, all_others = _collect(batch.measure(versus, choose)) if versus else ([], True)
+    with _picker(flags, port, no_browser) if interactive else nullcontext() as picker:
+        measure_all = picker.measure if picker else Batch.measure
+        rows, complete = _collect(measure_all(batch, images))
+        others, all_others = _collect(measure_all(batch, versus)) if versus else ([], True)
     if not rows or (versus and not others):
         return 2
     table = batch.table(rows).drop(columns="error")
@@ -143,27 +148,22 @@ def measure(
 
 
 @contextmanager
-def _chooser(flags: list[str], port: int, no_browser: bool) -> Iterator["Chooser"]:
+def _picker(flags: list[str], port: int, no_browser: bool) -> Iterator["Picker"]:
     import webbrowser
 
     from analysis.clinical.interactive.picker import Picker
     from study.cli.terminal import command
     from study.notices import notice
 
-    def spell(image: Path, batch: "Batch") -> str:
+    def write_command(image: Path, batch: "Batch") -> str:
         name = "./" * str(image).startswith("-") + str(image)
         return command("measure", name, *batch.flags(), *flags)
 
-    def choose(outliner: "Outliner", batch: "Batch") -> "Batch | None":
-        if chosen := picker.choose(outliner, batch):
-            notice(f"To repeat it: {spell(outliner.path, chosen)}")
-        return chosen
-
-    with Picker(spell, port) as picker:
+    with Picker(write_command, notice, port) as picker:
         notice(f"Check each image at {picker.url}")
         if not no_browser:
             webbrowser.open(picker.url)
-        yield choose
+        yield picker
 
 
 def _collect(images: Iterable[list["Row"]]) -> tuple[list["Row"], bool]:

@@ -1,114 +1,117 @@
 """The page's picture. It is sent once, and each change sends only lines and points."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import cv2
 import numpy as np
 import panel as pn
 from bokeh.events import Tap
-from bokeh.models import ColumnDataSource, Range1d
+from bokeh.models import ColumnDataSource, CustomJS, Range1d, WheelZoomTool
+from bokeh.models.widgets import Button
 from bokeh.plotting import figure
 
+from analysis.clinical.findings import numbered_branches
 from analysis.clinical.interactive.draft import Draft
-from analysis.clinical.overlay import LESION_COLOUR, backdrop, contours, label_place
+from analysis.clinical.labels import labels_of
+from analysis.clinical.overlay import LESION_COLOUR, backdrop, contours
+from analysis.clinical.photograph.networks import resized
+from analysis.errors import InputError
 from analysis.plots.palette import BOUNDARY_COLOUR, HALO_COLOUR, ROOT_COLOUR, TIP_COLOUR
 
-_SHOWN_HEIGHT, _SHOWN_WIDTH = 620, 820  # with the controls, a laptop's 1280 × 800
 _SENT_SIDE = 2000
+_LABEL_HEIGHT = 1 / 45  # of the picture's longer side, as a laptop shows it
 
 
 class Canvas:
-    """A draft's image with its outline, tips and clicks. `click` gets each tapped (x, y)."""
+    """A draft's image with its outline, measurements and clicks. `click` gets each (x, y)."""
 
     def __init__(self, click: Callable[[tuple[int, int]], None]) -> None:
-        self._click = click
-        self._zoom = 1.0
-        self.pane = pn.pane.Bokeh()
+        self._image = ColumnDataSource({"image": [], "dw": [], "dh": []})
         self._lines = ColumnDataSource({"xs": [], "ys": [], "colour": []})
         self._marks = ColumnDataSource({"x": [], "y": [], "marker": []})
-        self._tips = ColumnDataSource(
-            {name: [] for name in ("x", "y", "r", "at_x", "at_y", "text")}
-        )
-
-    def open(self, draft: Draft) -> None:
-        """Show another image."""
-        rgb = backdrop(draft.outline) if draft.outline else draft.outliner.picture.rgb
-        height, width = rgb.shape[:2]
-        self._zoom = min(_SHOWN_WIDTH / width, _SHOWN_HEIGHT / height)
+        self._discs = ColumnDataSource({"x": [], "y": [], "radius": []})
+        self._labels = ColumnDataSource({"x": [], "y": [], "text": []})
+        self._x, self._y = Range1d(start=0, end=1), Range1d(start=1, end=0)
+        self._size = (0, 0)
+        zoom = WheelZoomTool(maintain_focus=False)
         plot = figure(
-            x_range=Range1d(start=-0.5, end=width - 0.5),
-            y_range=Range1d(start=height - 0.5, end=-0.5),
-            frame_width=max(round(self._zoom * width), 1),
-            frame_height=max(round(self._zoom * height), 1),
-            tools="pan,wheel_zoom,reset",
-            active_scroll="wheel_zoom",
+            x_range=self._x,
+            y_range=self._y,
+            sizing_mode="stretch_both",
+            tools=["pan", zoom],
+            active_scroll=zoom,
+            toolbar_location=None,
+            min_border=0,
         )
-        plot.toolbar.logo = None
-        plot.grid.visible = False
-        sent = [
-            max(round(side * min(_SENT_SIDE / max(rgb.shape), 1)), 1) for side in (width, height)
-        ]
-        rgba = cv2.cvtColor(cv2.resize(rgb, sent, interpolation=cv2.INTER_AREA), cv2.COLOR_RGB2RGBA)
-        image = ColumnDataSource({"image": [rgba.view(np.uint32)[..., 0]]})
-        plot.image_rgba("image", x=-0.5, y=-0.5, dw=width, dh=height, source=image)
+        plot.grid.visible = plot.axis.visible = False
+        plot.image_rgba("image", x=-0.5, y=-0.5, dw="dw", dh="dh", source=self._image)
         plot.multi_line(source=self._lines, line_color="colour", line_width=1.5)
-        plot.circle(radius="r", source=self._tips, fill_color=None, color=TIP_COLOUR, line_width=2)
-        labels = plot.text(
-            "at_x",
-            "at_y",
-            source=self._tips,
-            anchor="center",
-            text_color=HALO_COLOUR,
-            text_font_size="11px",
-        )
+        ring: dict[str, Any] = {"fill_color": None, "line_color": TIP_COLOUR, "line_width": 2}
+        plot.circle(radius="radius", source=self._discs, **ring)
+        font: dict[str, Any] = {"text_color": HALO_COLOUR, "text_font_size": "11px"}
+        labels = plot.text(source=self._labels, anchor="center", **font)
         labels.glyph.update(background_fill_color=BOUNDARY_COLOUR, background_fill_alpha=0.6)
-        plot.scatter(
-            marker="marker",
-            source=self._marks,
-            size=11,
-            fill_color=BOUNDARY_COLOUR,
-            line_color=HALO_COLOUR,
-        )
-
-        # On a layer of their own, these are drawn again without the photograph.
+        colours: dict[str, Any] = {"fill_color": BOUNDARY_COLOUR, "line_color": HALO_COLOUR}
+        plot.scatter(marker="marker", source=self._marks, size=11, **colours)
+        # On a layer of their own, these are drawn again without the photograph. That layer is
+        # not clipped to the frame, so the plot has no axes or border for it to run over.
         for renderer in plot.renderers[1:]:
             renderer.update(level="overlay")
 
         def tapped(tap: Any) -> None:
-            if self.pane.object is plot and 0 <= tap.x < width - 0.5 and 0 <= tap.y < height - 0.5:
-                self._click((round(tap.x), round(tap.y)))
+            x, y = round(tap.x), round(tap.y)
+            if 0 <= x < self._size[0] and 0 <= y < self._size[1]:
+                click((x, y))
 
         plot.on_event(Tap, tapped)
-        self.pane.object = plot
+        self.reset_button = Button(label="Zoom out")
+        self.reset_button.js_on_click(CustomJS(args={"plot": plot}, code="plot.reset.emit()"))
+        self.layout = pn.Column(pn.pane.Bokeh(plot, sizing_mode="stretch_both", margin=0), margin=5)
+
+    def open(self, draft: Draft) -> None:
+        """Show another image, as it was before any correction."""
+        rgb = draft.outliner.picture.rgb
+        with suppress(InputError):
+            rgb = backdrop(draft.outline(draft.history[0].batch.hints))
+        self._size = width, height = rgb.shape[1], rgb.shape[0]
+        rgba = cv2.cvtColor(resized(rgb, min(_SENT_SIDE / max(rgb.shape), 1)), cv2.COLOR_RGB2RGBA)
+        _fill(self._image, [(rgba.view(np.uint32)[..., 0], width, height)])
+        for axis, ends in ((self._x, (-0.5, width - 0.5)), (self._y, (height - 0.5, -0.5))):
+            start, end = ends
+            bounds = (min(ends), max(ends))
+            axis.update(bounds=bounds, start=start, end=end, reset_start=start, reset_end=end)
+        # The picture takes the width that the controls leave, as long as it fits the window.
+        self.layout.styles = {
+            "flex": "1000 1 300px",
+            "aspect-ratio": f"{width} / {height}",
+            "max-width": f"calc((100vh - 130px) * {width / height})",
+            "min-width": "0",
+        }
 
     def show(self, draft: Draft) -> None:
-        """Draw the draft as it now stands."""
-        rings = contours(draft.outline) if draft.outline else []
-        lines = [(np.vstack([ring, ring[:1]]), LESION_COLOUR) for ring in rings]
-        if draft.branch is not None:
-            lines.append((draft.branch.astype(np.int32), ROOT_COLOUR))
-        if draft.limbus:
-            lines.append((np.array(draft.limbus, np.int32), HALO_COLOUR))
-        _fill(self._lines, [(*points.T.copy(), colour) for points, colour in lines])
-        batch = draft.batch
-        clicks = (draft.first, batch.start, batch.end, *draft.limbus)
+        """Draw what would be saved, and the clicks that led to it."""
+        state, (outline, findings, _) = draft.state, draft.preview
+        batch = state.batch
+        labels = labels_of(outline, findings, _LABEL_HEIGHT * max(outline.shape)) if outline else []
+        rings = contours(outline) if outline else []
+        lines = [
+            *((np.vstack([ring, ring[:1]]), LESION_COLOUR) for ring in rings),
+            *((one.points(b.path), ROOT_COLOUR) for _, one, b in numbered_branches(findings)),
+            *((np.array([label.anchor, label.place]), HALO_COLOUR) for label in labels),
+            *([(np.array(state.ruler), HALO_COLOUR)] if state.ruler else []),
+        ]
+        _fill(self._lines, [(*points.T.astype(np.float32), colour) for points, colour in lines])
+        clicks = (state.first, batch.start, batch.end, *(state.ruler or ()))
         marks = [
-            *((*point, "plus") for point in batch.hints.at),
+            *((*point, "plus") for point in (*batch.hints.at, *batch.hints.add)),
             *((*point, "square_x") for point in batch.hints.not_at),
             *((*point, "circle") for point in clicks if point),
         ]
         _fill(self._marks, marks)
-        tips = [
-            (
-                *tip.centre[::-1],
-                tip.radius,
-                *label_place(tip, 20 / self._zoom),
-                f"{n}: {tip.bulb_ratio:.1f}",
-            )
-            for n, tip in enumerate(draft.tips)
-        ]
-        _fill(self._tips, tips)
+        _fill(self._discs, [(*t.centre[::-1], t.radius) for found in findings for t in found.tips])
+        _fill(self._labels, [(*label.place, label.text) for label in labels])
 
 
 def _fill(source: ColumnDataSource, rows: Sequence[Sequence[Any]]) -> None:

@@ -1,177 +1,218 @@
-"""One image while the user works on it: the clicks so far, as options that repeat them."""
+"""One image while the user works on it. What the page shows and saves follows from one state."""
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
-from pathlib import Path
-from typing import Any
-
-import numpy as np
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any, Literal, NamedTuple
 
 from analysis.clinical.batch import Batch
-from analysis.clinical.findings import between, numbered_branches, tips_of, trace
+from analysis.clinical.findings import Finding, numbered_branches
 from analysis.clinical.hints import Hints, Point
-from analysis.clinical.outline import Lesion, Outline, Outliner
-from analysis.clinical.pieces import bounds, corner_of, depth_of
-from analysis.clinical.tips import Tip
+from analysis.clinical.outline import Outline, Outliner
 from analysis.errors import InputError
-from analysis.shape.skeleton import Indices
 
 CORNEA_MM = 11.7
-# Gives the command that measures an image with some options.
-Spell = Callable[[Path, Batch], str]
+Mode = Literal["Add", "Remove", "Scale", "Branch"]
+PROMPTS: dict[Mode, str] = {
+    "Add": "Click in a lesion that is missing from the outline.",
+    "Remove": "Click what is no lesion. To keep a part of it, first add that part.",
+    "Scale": "Click both ends of a known length, such as two opposite points of the limbus.",
+    "Branch": "Click where the branch starts.",
+}
+_SECOND_PROMPTS = {"Scale": "Now click the other end.", "Branch": "Now click its tip."}
+
+
+@dataclass(frozen=True)
+class State:
+    """All that the user has chosen for an image.
+
+    Attributes:
+        batch: The options that measure the image.
+        mode: What a click does.
+        first: The first click of a pair.
+        ruler: The two ends of the known length, if they gave the scale.
+        length: That length, in mm.
+    """
+
+    batch: Batch
+    mode: Mode
+    first: Point | None = None
+    ruler: tuple[Point, Point] | None = None
+    length: float = CORNEA_MM
+
+    @property
+    def prompt(self) -> str:
+        """What the next click is for."""
+        return _SECOND_PROMPTS[self.mode] if self.first else PROMPTS[self.mode]
+
+
+class Preview(NamedTuple):
+    """What a state's options measure. Without an outline, the one note is the reason."""
+
+    outline: Outline | None
+    findings: list[Finding]
+    notes: list[str]
 
 
 class Draft:
-    """Each change returns what to tell the user. One that cannot be made changes nothing.
+    """A state with its history. A change that cannot be made changes nothing.
 
     Attributes:
-        batch: The options as they now stand.
-        outline: What they give, or None if the image is refused.
-        refusal: The reason, in that case.
-        tips: The outline's free tips.
-        branch: The (n, 2) points of the branch that was clicked, if any.
-        first: The first click of a pair.
-        limbus: The two points that gave the scale.
+        history: The states so far. The last is the present one.
+        message: What the last action did, for the user.
+        outline: Gives the outline under any hints, and remembers the last few.
     """
 
-    def __init__(self, outliner: Outliner, batch: Batch, spell: Spell) -> None:
-        self.outliner, self.batch, self._spell = outliner, batch, spell
-        self.is_photograph = outliner.takes_for_photograph(batch.hints)
-        self.outline: Outline | None = None
-        self.tips: list[Tip] = []
-        self.branch: Indices | None = None
-        self.first: Point | None = None
-        self.limbus: tuple[Point, ...] = ()
-        self.refusal, self.cornea = "", CORNEA_MM
-        self._history: list[tuple[Batch, tuple[Point, ...]]] = []
-        self._known_tips: dict[tuple[str, bytes], list[Tip]] = {}
-        self._show(self._outlined(batch.hints))
+    def __init__(self, outliner: Outliner, history: list[State]) -> None:
+        self.outliner, self.history, self.message = outliner, history, ""
+        self.outline = lru_cache(3)(outliner.outline)
+        self._preview = lru_cache(2)(self._measure)
 
     @property
-    def command(self) -> str:
-        """The command that repeats the result without clicks."""
-        return self._spell(self.outliner.path, self.batch)
+    def state(self) -> State:
+        """The present state."""
+        return self.history[-1]
 
-    def add(self, point: Point) -> str:
-        """Grow the outline from a point, keeping the lesions that it has."""
-        hints = self.batch.hints
-        # With any `at`, only what the points reach is outlined. A mask's pieces are chosen so.
-        kept = hints.at or (self._a_point_in_each() if self.is_photograph else ())
-        others = tuple(other for other in hints.not_at if not self._are_near(other, point))
-        return self._hint("Added.", at=(*kept, point), not_at=others)
+    @property
+    def preview(self) -> Preview:
+        """What would be saved now."""
+        return self._preview(replace(self.state.batch, scale=None))
 
-    def remove(self, point: Point) -> str:
-        """Leave out the region at a point."""
-        hints = self.batch.hints
-        others = tuple(other for other in hints.at if not self._are_near(other, point))
-        return self._hint("Removed.", at=others, not_at=(*hints.not_at, point))
+    def set_mode(self, mode: Mode) -> None:
+        """Choose what a click does."""
+        self._change("", mode=mode, first=None)
 
-    def cut_at(self, threshold: float) -> str:
-        """Move the outline outward or inward."""
-        return self._hint("", threshold=threshold)
-
-    def mark_branch(self, point: Point) -> str:
-        """Take a click as the branch's start, and the next as its tip."""
-        start, self.first = self.first, None if self.first else point
-        if not self.outline:
-            self.first = None
-            return "Outline the lesion first."
-        if not start:
-            self._keep(replace(self.batch, start=None, end=None))
-            self.branch = None
-            return "Now click its tip."
-        try:
-            specimens = trace(self.outline, None, self.batch.settings)
-            found = between(self.outline, specimens, start, point)
-        except InputError as error:
-            return f"No branch: {error}."
-        ((_, specimen, branch),) = numbered_branches(found)
-        if math.isnan(branch.tip):
-            return "That branch is too short or too thin. Click another start."
-        self.batch = replace(self.batch, start=start, end=point)
-        self.branch = specimen.points(branch.path)
-        return (
-            f"Root {branch.root:.2f} px, tip {branch.tip:.2f} px, tip / root "
-            f"{branch.tip / branch.root:.2f}. Use this branch, or click another start."
-        )
-
-    def mark_limbus(self, point: Point) -> str:
-        """Take two clicks as opposite points of the limbus."""
-        one, self.first = self.first, None if self.first else point
-        if not one:
-            return "Now click the opposite point of the limbus."
-        if self._are_near(one, point):
-            return "Those two points are too close. Click one side of the limbus again."
-        self._keep(self.batch)
-        self.limbus = one, point
-        return self.set_cornea(self.cornea)
-
-    def set_cornea(self, millimetres: float) -> str:
-        """Say how far apart the two points of the limbus are."""
-        self.cornea = millimetres
-        if not self.limbus:
-            return "Click two opposite points of the limbus."
-        pixels = math.dist(*self.limbus)
-        self.batch = replace(self.batch, scale=float(f"{millimetres / pixels:.4g}"))
-        return f"{millimetres:g} mm over {pixels:.0f} px is {self.batch.scale:g} mm per pixel."
-
-    def undo(self) -> str:
-        """Go back one change."""
-        self.first = None
-        if not self._history:
-            return "There is nothing to undo."
-        batch, self.limbus = self._history.pop()
-        self.batch = replace(batch, start=None, end=None)
-        self._show(self._outlined(batch.hints))
-        return "Undone."
-
-    def _hint(self, done: str, **changes: Any) -> str:
-        hints, had = replace(self.batch.hints, **changes), self.outline
-        outline = self._outlined(hints)
-        # Removing all that was outlined is a step on the way to pointing at the true lesion.
-        if isinstance(outline, str) and len(hints.not_at) <= len(self.batch.hints.not_at):
-            return f"Not changed: {outline}."
-        self._keep(replace(self.batch, hints=hints, start=None, end=None))
-        self._show(outline)
-        same = had and self.outline and np.array_equal(had.mask, self.outline.mask)
-        return "That left the outline as it was." if same else done
-
-    def _keep(self, batch: Batch) -> None:
-        self._history.append((self.batch, self.limbus))
-        self.batch = batch
-
-    def _outlined(self, hints: Hints) -> Outline | str:
-        """The outline, or why there is none."""
-        try:
-            return self.outliner.outline(hints)
-        except InputError as error:
-            return str(error)
-
-    def _show(self, outline: Outline | str) -> None:
-        self.branch = self.first = None
-        if isinstance(outline, str):
-            self.outline, self.tips, self.refusal = None, [], outline
+    def click(self, point: Point) -> None:
+        """Act on a click at a pixel, as the mode says."""
+        state = self.state
+        if state.mode == "Add":
+            self._add(point)
+        elif state.mode == "Remove":
+            self._remove(point)
+        elif state.mode == "Branch" and not self.preview.outline:
+            self.message = "Outline the lesion first."
+        elif not state.first:
+            self._change("", first=point)
+        elif state.mode == "Branch":
+            self._mark_branch(state.first, point)
+        elif math.dist(state.first, point) < max(self.outliner.picture.alpha.shape) / 100:
+            self.message = "Those two points are too close."
         else:
-            self.outline = outline
-            self.tips = [tip for lesion in outline.lesions for tip in self._tips(outline, lesion)]
+            self._set_ruler((state.first, point), state.length)
 
-    def _tips(self, outline: Outline, lesion: Lesion) -> list[Tip]:
-        """A click leaves most lesions as they were, and their tips are not looked for again."""
-        box = bounds(lesion.mask)
-        key = str(box), np.packbits(lesion.mask[box]).tobytes()
-        if key not in self._known_tips:
-            self._known_tips[key] = tips_of(outline, lesion)
-        return self._known_tips[key]
+    def set_threshold(self, threshold: float) -> None:
+        """Move the outline outward or inward."""
+        self._set_hints("", threshold=threshold)
 
-    def _a_point_in_each(self) -> tuple[Point, ...]:
-        points = []
-        for lesion in self.outline.lesions if self.outline else ():
-            box = bounds(lesion.mask, margin=1)
-            depth = depth_of(lesion.mask[box])
-            y, x = (corner_of(box) + np.unravel_index(depth.argmax(), depth.shape)).tolist()
-            points.append((x, y))
-        return tuple(points)
+    def set_fill_holes(self, fill: bool) -> None:
+        """Count the lesion's holes as lesion, or not."""
+        self._set_hints("", fill_holes=fill)
 
-    def _are_near(self, one: Point, other: Point) -> bool:
-        return bool(math.dist(one, other) < max(self.outliner.picture.alpha.shape) / 100)
+    def set_length(self, text: str) -> None:
+        """Take the known length as the user typed it, in mm."""
+        if not (length := self._number(text, "10.5")):
+            return
+        if self.state.ruler:
+            self._set_ruler(self.state.ruler, length)
+        else:
+            self._change(f"The known length is {length:g} mm.", length=length, mode="Scale")
+
+    def set_scale(self, text: str) -> None:
+        """Take the millimetres per pixel as the user typed them. An empty text means no scale."""
+        scale = self._number(text, "0.006") if text.strip() else None
+        if scale or not text.strip():
+            said = f"The scale is {scale:g} mm per pixel." if scale else "There is no scale now."
+            self._change(said, batch=replace(self.state.batch, scale=scale), ruler=None)
+
+    def undo(self) -> None:
+        """Go back to the state before the last change."""
+        self.message = "Undone." if len(self.history) > 1 else "There is nothing to undo."
+        del self.history[max(len(self.history) - 1, 1) :]
+
+    def _add(self, point: Point) -> None:
+        hints = self.state.batch.hints
+        if not self._covers(hints, point):
+            for others in _each_left_out(hints.not_at):
+                if self._covers(replace(hints, not_at=others), point):
+                    return self._set_hints("Added again.", not_at=others)
+        return self._set_hints("Added.", add=(*hints.add, point))
+
+    def _remove(self, point: Point) -> None:
+        hints = self.state.batch.hints
+        # A point in the same place would protect what is to be removed.
+        near = max(self.outliner.picture.alpha.shape) / 100
+        add = tuple(other for other in hints.add if math.dist(other, point) > near)
+        self._set_hints("Removed.", add=add, not_at=(*hints.not_at, point))
+
+    def _covers(self, hints: Hints, point: Point) -> bool:
+        try:
+            return self.outline(hints).covers(point)
+        except InputError:
+            return False
+
+    def _set_hints(self, done: str, **changes: Any) -> None:
+        before, had = self.state.batch, self.preview.outline
+        batch = replace(before, hints=replace(before.hints, **changes))
+        preview = self._preview(replace(batch, scale=None))
+        if batch.start and not (preview.outline and self._covers_branch(batch)):
+            batch, done = replace(batch, start=None, end=None), f"{done} The marked branch is gone."
+            preview = self._preview(replace(batch, scale=None))
+        # Removing all that was outlined is a step on the way to pointing at the true lesion.
+        if not preview.outline and len(batch.hints.not_at) <= len(before.hints.not_at):
+            self.message = f"Not changed: {preview.notes[0]}."
+            return
+        if had and preview.outline and (had.mask == preview.outline.mask).all():
+            done = "That left the outline as it was."
+        self._change(done.strip(), batch=batch)
+
+    def _covers_branch(self, batch: Batch) -> bool:
+        """Whether these options keep each end of the marked branch that is on the lesion now."""
+        ends = [end for end in (batch.start, batch.end) if end]
+        now = self.state.batch.hints
+        return all(self._covers(batch.hints, end) for end in ends if self._covers(now, end))
+
+    def _mark_branch(self, start: Point, end: Point) -> None:
+        batch = replace(self.state.batch, start=start, end=end)
+        preview = self._preview(replace(batch, scale=None))
+        if not preview.outline:
+            self._change(f"No branch: {preview.notes[0]}.", first=None)
+        elif any(math.isnan(branch.tip) for *_, branch in numbered_branches(preview.findings)):
+            self._change("That branch is too short or too thin.", first=None)
+        else:
+            self._change("Marked.", batch=batch, first=None)
+
+    def _set_ruler(self, ruler: tuple[Point, Point], length: float) -> None:
+        pixels = math.dist(*ruler)
+        scale = float(f"{length / pixels:.4g}")
+        said = f"{length:g} mm over {pixels:.0f} px is {scale:g} mm per pixel."
+        batch = replace(self.state.batch, scale=scale)
+        self._change(said, batch=batch, ruler=ruler, length=length, first=None)
+
+    def _number(self, text: str, example: str) -> float | None:
+        """A length with a decimal point or comma. If the text is none, the message says so."""
+        try:
+            number = float(text.replace(",", ".").strip().removesuffix("mm"))
+        except ValueError:
+            number = math.nan
+        if 1e-5 <= number <= 1e4:
+            return float(f"{number:g}")
+        self.message = f"Not changed: “{text}” is no length; give millimetres, such as {example}."
+        return None
+
+    def _change(self, message: str, **changes: Any) -> None:
+        self.message = message
+        if (state := replace(self.state, **changes)) != self.state:
+            self.history.append(state)
+
+    def _measure(self, batch: Batch) -> Preview:
+        try:
+            outline = self.outline(batch.hints)
+            findings = batch.findings(outline)
+        except InputError as error:
+            return Preview(None, [], [str(error)])
+        return Preview(outline, findings, [*outline.notes, *batch.notes_on(findings)])
+
+
+def _each_left_out(points: tuple[Point, ...]) -> list[tuple[Point, ...]]:
+    """The points without their last, without the one before it, and so on."""
+    return [points[:index] + points[index + 1 :] for index in reversed(range(len(points)))]

@@ -1,160 +1,136 @@
-"""One browser tab: the image with its outline, and the controls that correct it."""
+"""One browser tab. It keeps no state of its own: it shows the session's, and passes on actions."""
 
 import html
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, Protocol
 
 import panel as pn
-from bokeh.models.widgets import Button, RadioButtonGroup, Slider, Spinner
+from bokeh.models.widgets import Button, Checkbox, RadioButtonGroup, Slider, TextInput
 
-from analysis.clinical.batch import Batch
 from analysis.clinical.interactive.canvas import Canvas
-from analysis.clinical.interactive.draft import CORNEA_MM, Draft
+from analysis.clinical.interactive.draft import PROMPTS, Draft
+from analysis.clinical.interactive.session import Answer, Session
+from analysis.clinical.interactive.summary import in_page_words, notes_html, summary_html
 
 POLL_MS = 150
-_PANEL_WIDTH = 340
-# What a click does: the draft's method, and what the user is asked for.
-_MODES: dict[str, tuple[Callable[[Draft, Any], str], str]] = {
-    "Add": (Draft.add, "Click in a lesion that is missing from the outline."),
-    "Remove": (Draft.remove, "Click what is no lesion. To keep a part of it, first add that part."),
-    "Scale": (Draft.mark_limbus, "Click two opposite points of the limbus."),
-    "Branch": (Draft.mark_branch, "Click where the branch starts."),
-}
-_DOUBT = "background:#FFF4D6;border-left:4px solid #E69F00;padding:6px 8px;margin:0 0 6px"
-_COMMAND = "display:block;background:#F2F2F2;padding:8px;"
-_COMMAND += "user-select:all;overflow-wrap:anywhere;white-space:pre-wrap"
+_MODES = list(PROMPTS)  # Branch comes last, and is not offered when tips are measured.
+_WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
+_TEXT: dict[str, Any] = {**_WIDE, "margin": (0, 5)}
+_FONT = {"font-size": "14px", "overflow-wrap": "anywhere"}
 
 
-class Desk(Protocol):
-    """Where a page gets its image, and hands in the user's answer."""
+class Host(Protocol):
+    """Where a page finds the session, and hands in the user's answer."""
 
-    waiting: Draft | None
+    session: Session | None
     finished: bool
 
-    def answer(self, draft: Draft, chosen: Batch | None) -> None: ...
+    def answer(self, draft: Draft, answer: Answer) -> None: ...
 
 
 class Page:
-    """Shows whichever image the desk is waiting for."""
+    """The open image with its outline, and the controls that correct it."""
 
-    def __init__(self, desk: Desk) -> None:
-        self._desk = desk
+    def __init__(self, host: Host) -> None:
+        self._host = host
         self._draft: Draft | None = None
-        self._shown: Batch | None = None
-        self._canvas = Canvas(self._click)
-        self._title = pn.pane.HTML()
-        self._status = pn.pane.HTML(min_height=24, styles={"font-size": "15px"})
-        self._facts = pn.pane.HTML(width=_PANEL_WIDTH, styles={"font-size": "13px"})
-        self._mode = RadioButtonGroup(labels=list(_MODES), active=0, width=_PANEL_WIDTH)
-        self._mode.on_change("active", lambda attr, old, new: self._do(self._ask))
-        self._slider = Slider(start=0.1, end=0.9, step=0.02, value=0.5, width=_PANEL_WIDTH)
-        self._slider.title = "Threshold (higher is narrower)"
-        self._slider.on_change("value_throttled", lambda attr, old, new: self._cut_at(new))
-        self._cornea = Spinner(title="Cornea's width, mm", low=1, high=30, step=0.1, width=140)
-        self._cornea.value = CORNEA_MM
-        self._cornea.on_change("value", lambda attr, old, new: self._set_cornea(new))
-        undo = _button("Undo", lambda: self._do(Draft.undo))
-        undo.align = "end"
-        self._use_outline = _button("Use this outline", self._accept_outline, "primary")
-        self._use_branch = _button("Use this branch", self._accept_branch, "primary")
-        skip = _button("Skip this image", lambda: self._answer(None))
+        self._shown: object = None
+        self._is_showing = False
+        self._canvas = Canvas(lambda point: self._act(Draft.click, point))
+        self._title, self._summary = (pn.pane.HTML(styles=_FONT, **_TEXT) for _ in range(2))
+        self._status = pn.pane.HTML(min_height=44, styles=_FONT, **_TEXT)
+        self._mode = RadioButtonGroup(labels=[*_MODES], active=0, **_WIDE)
+        self._threshold = Slider(start=0, end=0.98, step=0.02, value=0.5, **_WIDE)
+        self._threshold.title = "Threshold (higher is narrower)"
+        self._fill = Checkbox(label="Fill holes", align="center", **_WIDE)
+        self._length = TextInput(title="Known length, mm", **_WIDE)
+        self._scale = TextInput(title="Scale, mm per pixel", **_WIDE)
+        self._bind(self._mode, "active", lambda draft, index: draft.set_mode(_MODES[index]))
+        self._bind(self._threshold, "value_throttled", lambda d, x: d.set_threshold(round(x, 2)))
+        self._bind(self._fill, "active", Draft.set_fill_holes)
+        self._bind(self._length, "value", Draft.set_length)
+        self._bind(self._scale, "value", Draft.set_scale)
+        self._undo = _button("Undo", lambda: self._act(Draft.undo))
+        self._back = _button("Back", lambda: self._answer("back"))
+        self._accept = _button("Use this outline", lambda: self._answer("accept"), "primary")
+        skip = _button("Skip this image", lambda: self._answer("skip"))
         controls = pn.Column(
             self._mode,
-            self._slider,
-            pn.Row(self._cornea, undo),
-            pn.Row(self._use_outline, self._use_branch, skip),
-            self._facts,
+            self._threshold,
+            pn.Row(self._length, self._scale, **_WIDE),
+            pn.Row(self._fill, self._canvas.reset_button, self._undo, **_WIDE),
+            pn.Row(self._back, skip, self._accept, **_WIDE),
+            self._summary,
+            styles={"flex": "1 1 340px", "max-width": "420px", "min-width": "0"},
         )
-        self._work = pn.Row(self._canvas.pane, controls)
-        self.layout = pn.Column(self._title, self._status, self._work, margin=(0, 16))
+        self._work = pn.FlexBox(self._canvas.layout, controls, **_WIDE)
+        self.layout = pn.Column(self._title, self._status, self._work, margin=(0, 10), **_WIDE)
         self._follow()
+        # A change that is made while the page loads may never reach it.
+        pn.state.onload(self._start_following)
+
+    def _start_following(self) -> None:
         pn.state.add_periodic_callback(self._follow, POLL_MS)
 
+    def _bind(self, widget: Any, name: str, action: Callable[[Draft, Any], None]) -> None:
+        widget.on_change(name, lambda attr, old, new: self._act(action, new))
+
+    def _act(self, action: Callable[..., None], *arguments: Any) -> None:
+        session = self._host.session
+        if not self._is_showing and session and session.draft and session.draft is self._draft:
+            action(session.draft, *arguments)
+            self._show(session, session.draft)
+
+    def _answer(self, answer: Answer) -> None:
+        if self._draft:
+            self._host.answer(self._draft, answer)
+
     def _follow(self) -> None:
-        draft = self._desk.waiting
-        if draft is None:
-            # A page that is still loading may miss being shown again, so it is never hidden.
-            self._work.visible = self._draft is None and not self._desk.finished
+        """Show what has changed elsewhere: the next image, or an action in another tab."""
+        session = self._host.session
+        if not session or not (draft := session.draft):
+            self._work.visible, self._shown = False, None
             done = "Done. The results are in the terminal, and you can close this page."
-            self._status.object = done if self._desk.finished else "Reading the next image…"
-        elif draft is not self._draft:
-            self._draft, draft.cornea = draft, self._cornea.value or CORNEA_MM
-            self._title.object = f"<h2>{html.escape(draft.outliner.path.name)}</h2>"
-            self._mode.labels = [
-                name for name in _MODES if name != "Branch" or not draft.batch.tips
-            ]
-            self._use_branch.visible = not draft.batch.tips
-            self._mode.active = 0 if draft.is_photograph or draft.batch.tips else len(_MODES) - 1
+            remarks = notes_html(session.remarks if session else ())
+            self._status.object = remarks + done if self._host.finished else "Reading the image…"
+        elif (draft, draft.state) != self._shown:
+            self._show(session, draft)
+
+    def _show(self, session: Session, draft: Draft) -> None:
+        """Set every part of the page from the draft's state."""
+        state, outline = draft.state, draft.preview.outline
+        if draft is not self._draft:
             self._canvas.open(draft)
-            self._do(self._ask)
-            self._work.visible = True
-        elif draft.batch is not self._shown:
-            self._do(lambda _: "Changed in another tab.")
-
-    def _ask(self, draft: Draft) -> str:
-        draft.first = None
-        return _MODES[self._mode.labels[self._mode.active or 0]][1]
-
-    def _click(self, point: tuple[int, int]) -> None:
-        self._do(lambda draft: _MODES[self._mode.labels[self._mode.active or 0]][0](draft, point))
-
-    def _cut_at(self, threshold: float) -> None:
-        self._do(lambda draft: draft.cut_at(round(threshold, 2)))
-
-    def _set_cornea(self, millimetres: float | None) -> None:
-        if millimetres:
-            self._do(lambda draft: draft.set_cornea(millimetres))
-
-    def _do(self, change: Callable[[Draft], str]) -> None:
-        draft = self._draft
-        if draft is None or draft is not self._desk.waiting:
-            return
-        status = change(draft)
-        self._shown = draft.batch
+        self._draft, self._shown = draft, (draft, state)
+        self._title.object = (
+            "<h2 style='display:inline-block;margin:10px 12px 4px 0'>"
+            f"{html.escape(draft.outliner.path.name)}</h2>"
+            f"<span style='white-space:nowrap'>{session.position + 1} of {len(session.jobs)}</span>"
+        )
+        self._is_showing = True
+        try:
+            self._mode.labels = list(_MODES[:-1] if state.batch.tips else _MODES)
+            self._mode.active = _MODES.index(state.mode)
+            threshold = outline.segmentation.threshold if outline else state.batch.hints.threshold
+            self._threshold.value = 0.5 if threshold is None else threshold
+            # Bokeh reports a release of the slider only if this differs from the value before.
+            self._threshold.set_from_json("value_throttled", self._threshold.value)
+            self._fill.active = state.batch.hints.fill_holes
+            self._length.value = f"{state.length:g}"
+            self._scale.value = str(state.batch.scale or "")
+        finally:
+            self._is_showing = False
+        self._undo.disabled = len(draft.history) == 1
+        self._back.disabled = not session.can_go_back
+        self._accept.disabled = not outline
         self._canvas.show(draft)
-        if draft.outline:
-            self._slider.value = draft.outline.segmentation.threshold
-        self._use_outline.disabled = not draft.outline
-        self._use_branch.disabled = draft.branch is None
-        self._facts.object = _facts(draft)
-        self._status.object = html.escape(status)
-
-    def _accept_outline(self) -> None:
-        if self._draft:
-            self._answer(replace(self._draft.batch, start=None, end=None))
-
-    def _accept_branch(self) -> None:
-        if self._draft:
-            self._answer(self._draft.batch)
-
-    def _answer(self, chosen: Batch | None) -> None:
-        if self._draft:
-            self._desk.answer(self._draft, chosen)
+        summary = summary_html(draft, session.command(draft))
+        self._summary.object = notes_html(session.remarks) + summary
+        self._status.object = f"<b>{html.escape(in_page_words(draft.message))}</b> {state.prompt}"
+        self._work.visible = True
 
 
 def _button(label: str, act: Callable[[], None], kind: Any = "default") -> Button:
     button = Button(label=label, button_type=kind)
     button.on_click(lambda _: act())
     return button
-
-
-def _facts(draft: Draft) -> str:
-    """The doubts, the sizes, the tips, and the command."""
-    if not draft.outline:
-        return f"<p style='{_DOUBT}'>No outline: {html.escape(draft.refusal)}.</p>"
-    parts = [f"<p style='{_DOUBT}'>Note: {html.escape(note)}.</p>" for note in draft.outline.notes]
-    for number, lesion in enumerate(draft.outline.lesions):
-        area, scale = lesion.area, draft.batch.scale
-        in_mm = f", {area * scale**2:.3g} mm²" if scale else ""
-        parts.append(f"<p style='margin:2px 0'><b>Lesion {number}:</b> {area:,} px{in_mm}</p>")
-    ratios = " &nbsp; ".join(
-        f"{number}:&nbsp;<b>{tip.bulb_ratio:.2f}</b>" for number, tip in enumerate(draft.tips)
-    )
-    legend = "Each tip's width over its shaft's, where 1 is no bulb:<br>"
-    parts.append(f"<p>{legend + ratios if ratios else 'No free tip.'}</p>")
-    # A browser would break the line between a flag's dashes and its name.
-    words = map(html.escape, draft.command.split(" "))
-    command = " ".join(f"<span style='display:inline-block'>{word}</span>" for word in words)
-    parts.append(f"To repeat this:<code style='{_COMMAND}'>{command}</code>")
-    return "".join(parts)

@@ -3,81 +3,84 @@
 import asyncio
 import queue
 import threading
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from typing import Self
 
-from panel.io.server import get_server
-from tornado.ioloop import IOLoop
-
 from analysis.clinical.batch import Batch
-from analysis.clinical.interactive.draft import Draft, Spell
+from analysis.clinical.interactive.draft import Draft
 from analysis.clinical.interactive.page import POLL_MS, Page
-from analysis.clinical.outline import Outliner
-from analysis.errors import InputError
+from analysis.clinical.interactive.session import Answer, CommandWriter, Session
+from analysis.clinical.reading import PathLike
+from analysis.clinical.table import Row
+from analysis.serving import start_server
 
-_HOST = "127.0.0.1"
+_STOPPED = "keratitis measure has ended. The results of the accepted images are in its terminal."
 
 
 class Picker:
-    """Serves the page while it is entered. Every open page shows the image that `choose` awaits.
+    """Serves the page while it is entered. Every open page shows the one session.
 
     Attributes:
         url: The page's address, once entered.
-        waiting: The draft that awaits the user's answer.
+        session: The images that are being worked through.
         finished: Whether there will be no more.
     """
 
-    def __init__(self, spell: Spell, port: int = 0) -> None:
-        self._spell, self._port = spell, port
-        self._answers: queue.Queue[tuple[Draft, Batch | None]] = queue.Queue()
+    def __init__(
+        self, write_command: CommandWriter, announce: Callable[[str], object], port: int = 0
+    ) -> None:
+        self._write_command, self._announce, self._port = write_command, announce, port
+        self._answers: queue.Queue[tuple[Draft, Answer]] = queue.Queue()
         self.url = ""
-        self.waiting: Draft | None = None
+        self.session: Session | None = None
         self.finished = False
 
     def __enter__(self) -> Self:
-        started: Future[int] = Future()
+        started: Future[str] = Future()
         self._thread = threading.Thread(
             target=asyncio.run, args=[self._serve(started)], daemon=True
         )
         self._thread.start()
-        try:
-            self.url = f"http://{_HOST}:{started.result()}/"
-        except (OSError, OverflowError) as error:
-            raise InputError(f"cannot serve on port {self._port} ({error}); use another") from None
+        self.url = started.result()
         return self
 
     def __exit__(self, *_: object) -> None:
         self.finished = True
         self._thread.join()
 
-    def choose(self, outliner: Outliner, batch: Batch) -> Batch | None:
-        """Wait for the options that the user accepts for this image; None if it is skipped."""
-        self.waiting = draft = Draft(outliner, batch, self._spell)
-        while True:
-            answered, chosen = self._answers.get()
-            # A second page, or a double click, may still answer for the image before.
-            if answered is draft:
-                self.waiting = None
-                return chosen
-
-    def answer(self, draft: Draft, chosen: Batch | None) -> None:
-        """Hand a page's choice to `choose`."""
-        self._answers.put((draft, chosen))
-
-    async def _serve(self, started: Future[int]) -> None:
+    def measure(self, batch: Batch, images: Iterable[PathLike]) -> Iterator[list[Row]]:
+        """Each image's rows, once the user is through. Ctrl-C first gives those done so far."""
+        self.session = session = Session(batch, batch.jobs(images), self._write_command)
         try:
-            server = get_server(
-                {"/": lambda: Page(self).layout},
-                address=_HOST,
+            while session.draft:
+                draft, answer = self._answers.get()
+                # A second page, or a double click, may still answer for the image before.
+                if draft is session.draft:
+                    if answer == "accept":
+                        self._announce(f"To repeat it: {session.command(draft)}")
+                    session.answer(answer)
+        except KeyboardInterrupt:
+            yield from (rows for _, rows in sorted(session.results.items()))
+            raise
+        yield from (rows for _, rows in sorted(session.results.items()))
+
+    def answer(self, draft: Draft, answer: Answer) -> None:
+        """Hand a page's answer to `measure`."""
+        self._answers.put((draft, answer))
+
+    async def _serve(self, started: Future[str]) -> None:
+        try:
+            server, url = start_server(
+                lambda: Page(self).layout,
                 port=self._port,
                 title="keratitis measure",
-                loop=IOLoop.current(),
+                when_disconnected=_STOPPED,
             )
-            server.start()
         except Exception as error:
             started.set_exception(error)
             return
-        started.set_result(server.port or self._port)
+        started.set_result(url)
         while not self.finished:
             await asyncio.sleep(POLL_MS / 1000)
         # Open pages get the time to say that the work is done.

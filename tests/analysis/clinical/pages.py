@@ -1,11 +1,17 @@
 """A user's hand on the interactive page."""
 
+import shlex
+
 # Where on the screen the page draws a point of the image.
 LOCATE = """([x, y]) => {
     const plot = [...Bokeh.index.all_views()].find(view => view.model.type == "Figure")
     const box = plot.canvas_view.el.getBoundingClientRect()
     return [box.x + plot.frame.x_scale.compute(x), box.y + plot.frame.y_scale.compute(y)]
 }"""
+
+
+def write_command(image, batch):
+    return shlex.join(["measure", str(image), *batch.flags()])
 
 
 def click(page, point, then):

@@ -82,6 +82,18 @@ FORMS = {
     "zero-one-16-bit-rgb.png": lambda g, path: cv2.imwrite(
         str(path), channels(g, *[binary(g)] * 3).astype(np.uint16)
     ),
+    "planar-16-bit-rgb.tif": tiff(
+        lambda g: np.array([g, g, g]) * np.uint16(257), photometric="rgb", planarconfig="separate"
+    ),
+    "planar-12-bit-rgb-turned.tif": tiff(
+        lambda g: np.array([np.rot90(g)] * 3) * np.uint16(16),
+        photometric="rgb",
+        planarconfig="separate",
+        compression="zlib",
+        extratags=[(ORIENTATION, "H", 1, 6)],
+    ),
+    "half-transparent.png": saved(lambda g: channels(g, 255, 0, 0, 127 * binary(g))),
+    "labels.png": saved(lambda g: binary(g) * np.uint8(1 + np.arange(g.shape[1]) // 150)),
     "12-bit.tif": saved(lambda g: g * np.uint16(16)),
     "8-bit-levels-in-16.png": saved(lambda g: g.astype(np.uint16)),
     "float.tif": saved(lambda g: g / np.float32(255)),

@@ -124,7 +124,7 @@ def test_an_interrupted_interactive_session_keeps_what_was_done(page, tmp_path):
     with subprocess.Popen([*command, "--csv"], cwd=tmp_path, **pipes) as process:
         try:
             page.goto(re.search(r"http://127\.0\.0\.1:\d+/", process.stderr.readline())[0])
-            page.get_by_role("button", name="Skip this image").click()
+            page.get_by_role("button", name="Use this outline").click()
             page.get_by_text("guessed that the lesion is the dark part").wait_for()
             process.send_signal(signal.SIGTERM)
             out, err = process.communicate(timeout=60)
@@ -132,4 +132,7 @@ def test_an_interrupted_interactive_session_keeps_what_was_done(page, tmp_path):
             process.kill()
     assert process.returncode == 1
     assert list(read(out).image) == ["light.png"]
-    assert err.strip() == "Interrupted. These are the images measured so far."
+    assert err.splitlines() == [
+        "To repeat it: keratitis measure light.png",
+        "Interrupted. These are the images measured so far.",
+    ]

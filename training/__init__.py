@@ -1,0 +1,1 @@
+"""Trains the two networks that outline photographs: `python -m training --help`."""
