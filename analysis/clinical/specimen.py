@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.arrays import Indices, Mask
 from analysis.clinical.hints import Point, require_inside, spelled
 from analysis.clinical.outline import Lesion, Outline
 from analysis.clinical.pieces import bounds, corner_of
@@ -17,8 +18,6 @@ from analysis.shape.descriptors import describe_mask
 from analysis.shape.skeleton import (
     NEIGHBOURS,
     Forest,
-    Indices,
-    Mask,
     half_widths,
     nearest_node,
     pixels_of,

@@ -64,9 +64,9 @@ def bulb_table(
     Returns:
         One row per group, with the `by` names and these columns, missing if a group is too small.
 
-        - `n_runs`, `n_branches`: the runs and their tips. A tip needs a shaft, so stubs are left out.
-        - `swelling`, `swelling_low`, `swelling_high`: how much wider the end is than the shaft's usual
-          bulges, as a natural logarithm, with its 95% interval.
+        - `n_runs`, `n_branches`: the runs and their tips. Stubs without a shaft are left out.
+        - `swelling`, `swelling_low`, `swelling_high`: how much wider the end is than the shaft's
+          usual bulges, as a natural logarithm, with its 95% interval.
         - `p_value`, `p_holm`: two-sided, and corrected across the rows.
         - `verdict`: "bulb" or "taper" if `swelling` is at least 0.05 from zero and its interval
           0.025; else "blunt" if its interval is within 0.1 of zero;

@@ -11,14 +11,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from analysis.arrays import Mask
 from analysis.clinical.hints import Hints
 from analysis.clinical.outline import Lesion, Outline, outline_image
 from analysis.clinical.pieces import without_specks
 from analysis.errors import InputError
-from analysis.inference.features import measure_features, transformed
+from analysis.inference.features import transformed
 from analysis.inference.fit import GoodnessOfFit, unusual
 from analysis.inference.posterior import Posterior
-from analysis.inference.redrawing import Mask, redraw
+from analysis.inference.redrawing import redraw
 from analysis.inference.reference import Reference
 from analysis.inference.unknowns import Draws
 from analysis.plots.pictures import Pixels, resized
@@ -113,9 +114,8 @@ class Estimator:
 
     def _answer(self, name: str, outline: Outline, count: int, scale: float) -> Answer:
         reference, lesion = self._reference, outline.lesions[count]
-        mask = redraw(lesion.mask, scale / reference.pixel_size, reference.settings)
-        measured = measure_features(mask, reference.pixel_size, reference.settings)
-        features = pd.DataFrame([measured])[reference.features.columns]
+        redrawn = redraw(lesion.mask, scale / reference.pixel_size, reference.settings)
+        mask, features = redrawn.picture, reference.measure(redrawn)
         points = transformed(features, reference.pixel_size).to_numpy()
         fit_p, nearest = self._fit.nearest(points[0])
         comparison = self._fit.compare(points[0], features.iloc[0], nearest)
@@ -174,7 +174,7 @@ class Estimator:
         pieces = cv2.connectedComponents(mask.view(np.uint8))[0] - 1
         if pieces > max(len(json.loads(foci)) for foci in runs["foci"].unique()):
             yield f"its {pieces} pieces were taken as one lesion; --at picks one of them"
-        if (cells := scale / runs["dx"].iloc[0]) > _COARSE:
+        if (cells := scale / self._reference.dx) > _COARSE:
             yield f"a pixel is {cells:.1f} cells wide, which hides thin branches and roughness"
 
     def _misfit(self, comparison: pd.DataFrame, size: float) -> str:

@@ -9,6 +9,7 @@ import xarray as xr
 from dask.base import compute
 from numpy.typing import NDArray
 
+from analysis.arrays import Mask
 from analysis.ensemble.groups import codes
 from analysis.ensemble.parameters import PAPER, TREATMENT, parameter_names
 from analysis.ensemble.runs import Cells
@@ -22,11 +23,11 @@ from analysis.inference.features import (
     with_image_errors,
 )
 from analysis.inference.limbus import SizeWeights
+from analysis.inference.redrawing import Redrawn
 from analysis.inference.unknowns import Choice, Draws, Number, find_unknowns, meaning
 from analysis.settings import Settings
 from analysis.shape.canvas import pixel_size
-from analysis.shape.skeleton import Mask
-from analysis.shape.tracing import draw_lesion
+from analysis.shape.tracing import crop_cells, draw_lesion
 from analysis.wording import counted, listed
 
 FEWEST_RUNS, MOST_RUNS = 30, 30_000
@@ -70,8 +71,9 @@ class Reference:
                 f"dx varies in {self.name}, and an image is redrawn for one size of cell. "
                 "Use a sweep or a selection with one dx"
             )
-        self.pixel_size = pixel_size(float(self.runs["dx"].iloc[0]))
-        self.features = self._features()
+        self.dx = float(self.runs["dx"].iloc[0])
+        self.pixel_size = pixel_size(self.dx)
+        self.features, self._is_of_pictures = self._features()
         self.points = transformed(self.features, self.pixel_size)
         self.noisy_points = with_image_errors(self.features, self.pixel_size).to_numpy()
         self.numbers, self.choices = find_unknowns(self.runs, ds)
@@ -89,6 +91,11 @@ class Reference:
 
     def __len__(self) -> int:
         return len(self._cell)
+
+    def measure(self, lesion: Redrawn) -> pd.DataFrame:
+        """A lesion's features as one row, measured as the runs' were."""
+        found = measure_features(lesion, self.dx, self.settings, wide=self._is_of_pictures)
+        return pd.DataFrame([found])[self.features.columns]
 
     def folds(self, rows: NDArray[np.intp] | None = None) -> list[NDArray[np.bool_]]:
         """Sets of all runs, or of `rows`, to hold out in turn. No two sets share any noise."""
@@ -136,6 +143,8 @@ class Reference:
 
     def _chosen_cells(self) -> NDArray[np.intp]:
         _, first = np.unique(self._cells.run, return_index=True)
+        if "cells" in self._cells.ds:  # A lesion that has healed wholly leaves nothing to see.
+            first = first[self._cells.values("cells")[first] != 0]
         done = first[self._cells.done[first]]
         if len(done) < FEWEST_RUNS:
             raise InputError(

@@ -88,7 +88,7 @@ def plot_phase_diagram(
 
 
 def phase_chart(diagram: Diagram) -> Chart:
-    """The diagram as coloured cells or points, or as a curve. Its layers do not depend on values."""
+    """The diagram as coloured cells, points or a curve. Its layers do not depend on values."""
     cells, label = diagram.cells.assign(**_hover_texts(diagram)), diagram.quantity.label
     tooltip = [("At", "@place"), (label, "@reading"), ("Runs", "@sample")]
     across = _chart_axis(diagram, diagram.x)

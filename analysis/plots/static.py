@@ -23,7 +23,7 @@ def draw(chart: Chart, ax: Axes, *, inset_colour_bar: bool = False) -> None:
 
     A colour bar takes its room from the axes, unless it is inset in a margin to their right.
     """
-    width, height = ax.bbox.size / ax.figure.dpi
+    width, height = ax.bbox.width / ax.figure.dpi, ax.bbox.height / ax.figure.dpi
     _label(ax, "x", chart.x, width)
     _label(ax, "y", chart.y, height)
     for order, layer in enumerate(each for each in chart.layers if len(each.data)):
@@ -89,7 +89,7 @@ def _draw_layer(ax: Axes, layer: Layer, area: float) -> Any:
         case "rectangles":
             corners = places[:, [0, 1, 2, 1, 2, 3, 0, 3]].reshape(-1, 4, 2)
             outlined = layer.outline is not None and area > _LEAST_OUTLINED_AREA
-            edge = {
+            edge: dict[str, Any] = {
                 "edgecolor": layer.outline,
                 "linewidth": 0.6 * outlined,
                 "antialiased": outlined,
@@ -98,7 +98,7 @@ def _draw_layer(ax: Axes, layer: Layer, area: float) -> Any:
         case "points":
             # Points shrink where there are so many that they would cover one another.
             size = float(np.clip(area / 5, 1, layer.size**2))
-            points = ax.scatter(*places.T, s=size, marker=MARKERS[layer.marker])
+            points = ax.scatter(places[:, 0], places[:, 1], s=size, marker=MARKERS[layer.marker])
             edge_width = 0.7 if layer.marker == "x" else bool(layer.outline) * size**0.5 / 10
             points.set(linewidth=edge_width, edgecolor=layer.outline or "face", **fill)
             return points

@@ -45,7 +45,7 @@ class Redrawing:
         half_width = max(_typical_half_width(forest, behind), _FINEST)
         zoom = min(_HALF_WIDTH / half_width, _LONGEST_SIDE / max(mask.shape))
         margin, sigma = int(half_width), _BLUR * half_width
-        grey = cv2.copyMakeBorder(mask * np.uint8(255), *[margin] * 4, cv2.BORDER_CONSTANT)
+        grey: cv2.typing.MatLike = np.pad(mask * np.uint8(255), margin)
         # The blur is done on the smaller image. Resizing blurs too, which the variances allow for.
         if zoom < 1:
             small = cv2.resize(grey, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_AREA)
@@ -85,7 +85,7 @@ def _fill_pinholes(grey: Pixels) -> None:
     """Fill the small holes that the blur leaves between bristles. Each would be a loop."""
     mask = (grey > int(EDGE)).view(np.uint8)
     contours, nesting = cv2.findContours(mask, cv2.RETR_CCOMP, cv2.CHAIN_APPROX_SIMPLE)
-    for k in np.flatnonzero(nesting[0, :, 3] >= 0) if contours else ():
+    for k in np.flatnonzero(nesting[0, :, 3] >= 0).tolist() if contours else ():
         if cv2.contourArea(contours[k]) < np.pi * _HALF_WIDTH**2:
             cv2.fillPoly(grey, [contours[k]], (255,))
 

@@ -39,7 +39,7 @@ def close_pores(mask: Mask) -> Mask:
         image.flat[pixels[is_short[patch]]] = 255
         radius *= 2
     closed = image > 0
-    gained = np.count_nonzero(closed) / max(np.count_nonzero(mask), 1) - 1
+    gained = int(np.count_nonzero(closed)) / max(int(np.count_nonzero(mask)), 1) - 1
     return mask if gained < _NEGLIGIBLE and not _has_holes(mask) else closed
 
 

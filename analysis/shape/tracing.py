@@ -93,12 +93,20 @@ def silhouette_of(
     rows: ArrayLike, columns: ArrayLike, size: int, focus: Sequence[int]
 ) -> Silhouette:
     """The cells' own outline, whose image is the lattice. One that wraps goes beyond its edge."""
+    cells, corner = crop_cells(rows, columns, size, focus)
+    silhouette = Silhouette.of(cells)
+    return replace(silhouette, corner=silhouette.corner + corner)
+
+
+def crop_cells(
+    rows: ArrayLike, columns: ArrayLike, size: int, focus: Sequence[int]
+) -> tuple[Mask, Indices]:
+    """The cells as a mask that just holds them, and the lattice's row and column at its corner."""
     rows, columns, shift = _uncut(rows, columns, size, focus)
     top, left = rows.min(), columns.min()
     cells = np.zeros((rows.max() - top + 1, columns.max() - left + 1), np.bool_)
     cells[rows - top, columns - left] = True
-    silhouette = Silhouette.of(cells)
-    return replace(silhouette, corner=silhouette.corner + np.array([top, left]) - shift)
+    return cells, np.array([top, left]) - shift
 
 
 def _uncut(

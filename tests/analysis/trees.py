@@ -71,7 +71,7 @@ def tree(
         line, heading = stroke(0, angle, radii * ENDS[end](back, size))
         for at in np.flatnonzero((rng.random(len(back)) < twigs * STEP) & (back < back[0] - 6)):
             # A twig began to grow when the arm's end passed, so it is shorter than what lies ahead.
-            twig, across = widths(STEP + min(rng.uniform(1.5, 5), 0.7 * back[at]))
+            _, across = widths(STEP + min(rng.uniform(1.5, 5), 0.7 * back[at]))
             turn = rng.choice([-1, 1]) * rng.uniform(0.9, 1.6)
             stroke(line[at], heading[at] + turn, rng.uniform(0.6, 1) * across)
         for at in np.flatnonzero(rng.random(len(back)) < bristles * STEP) if bristles else ():

@@ -31,7 +31,7 @@ def find(rgb: Pixels) -> Singles:
     for size, mirrored in _VIEWS:
         step = -1 if mirrored else 1
         small = resized(rgb, size * FINDER_SIDE / max(rgb.shape))[:, ::step]
-        found = _run("finder", small.astype(np.float32) / 255)[:, ::step]
+        found = _run("finder", np.divide(small, 255, dtype=np.float32))[:, ::step]
         views.append(cv2.resize(found, rgb.shape[1::-1]))
     return np.array(views, np.float32)
 

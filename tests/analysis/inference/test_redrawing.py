@@ -29,7 +29,7 @@ def lesion(gamma):
 
 
 def features(mask, scale):
-    return measure_features(redraw(np.array(mask), scale / PIXEL, Settings()), PIXEL, Settings())
+    return measure_features(redraw(np.array(mask), scale / PIXEL, Settings()), DX, Settings())
 
 
 def test_the_canvas_itself_gives_the_stored_features():
