@@ -1,116 +1,113 @@
-"""How often `bulb_table` errs on drawn branches: `make bench ONLY=swelling`.
+"""The errors of the bulb test and of the measure of tips: `make bench ONLY=swelling`.
 
-Each form is drawn once as a large pool of runs, from which the groups are then resampled.
+Each form is drawn as a pool of lesions with half-widths from 1.5 to 10 cells, and measured as a run
+is. Groups are then resampled from the pool.
 """
 
 import sys
 from collections.abc import Iterator
 from typing import Any
 
+import cv2
 import numpy as np
-from scipy import ndimage
 
-from analysis.ensemble import ends
-from analysis.ensemble.branches import mean_over_branches
-from analysis.ensemble.bulbs import estimates, verdicts
+import sims
+from analysis.ensemble.bulbs import verdicts
+from analysis.ensemble.samples import mean_test
+from analysis.shape.silhouette import Silhouette
+from analysis.shape.tips import free_tips
 from benchmarks.table import Row, show
 from tests.analysis import drawn
-from tests.analysis.drawn import CAPS, ENDS, HUBS, ROUGHNESS, smooth, standard
+from tests.analysis.trees import mean_swelling, tree
 
-GROUPS, SIZES = 1000, (6, 30, 100, 400)
+GROUPS, SIZES, POOL = 1000, (6, 30, 100, 400), 400
 
-
-def _cycles(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
-    each = (*shape[:-1], 1)
-    return np.arange(shape[-1]) / rng.uniform(12, 50, each) + rng.random(each)
-
-
-MORE_ROUGHNESS = {
-    "sawtooth": lambda rng, shape: standard(_cycles(rng, shape) % 1),
-    "beads": lambda rng, shape: standard(np.sin(2 * np.pi * _cycles(rng, shape))),
-    "heavy tails": lambda rng, shape: standard(
-        ndimage.uniform_filter1d(rng.standard_t(3, shape), 7, mode="wrap")
-    ),
-    "steps": lambda rng, shape: np.take_along_axis(
-        rng.normal(size=shape), np.cumsum(rng.random(shape) < 0.07, -1), -1
-    ),
-    "pinches": lambda rng, shape: -ROUGHNESS["skewed"](rng, shape),
-    "drift": lambda rng, shape: standard(smooth(rng, shape, 25) + smooth(rng, shape, 2)),
+NOTHING: dict[str, dict[str, Any]] = {
+    "even": {},
+    "rough": {"deviation": 0.25, "ragged": 0.2},
+    "pores": {"pores": 0.15},
+    "side twigs": {"twigs": 0.2},
+    "bristles": {"bristles": 0.4},
+    "beads": {"beads": 0.6},
+    "large beads": {"beads": 1.0, "period": (5, 9)},
+    "a bead on each end too": {"beads": 0.6, "ends_on_a_bead": True},
+    "forks just starting": {"fork": (0.8, 2.5)},
+    "pointed caps": {"end": "point"},
+    "twigs, pores and beads": {"twigs": 0.15, "pores": 0.1, "beads": 0.5},
+    "short arms": {"length": (13, 18)},
 }
-MORE_HUBS = {
-    "plateau": lambda node: 1 / (1 + np.exp((node - 30) / 3)),
-    "Lorentzian": lambda node: 1.2 / (1 + (node / 9) ** 2),
+PLANTED: dict[str, dict[str, Any]] = {
+    "disc of 1.5": {"end": "disc", "size": 1.5},
+    "club of 1.3": {"end": "club", "size": 1.3},
+    "spindle of 1.4": {"end": "spindle", "size": 1.4},
+    "disc of 2 among twigs, pores and beads": NOTHING["twigs, pores and beads"]
+    | {"end": "disc", "size": 2},
+    "cone to 0.5": {"end": "cone", "size": 0.5},
+    "wedge to 0.6": {"end": "wedge", "size": 0.6},
+}
+# Branches that narrow slowly out of their hub, drawn by other code than the trees.
+NARROWING = {
     "ramp": lambda node: np.clip(1 - node / 40, 0, 1),
     "slow decay": lambda node: np.exp(-node / 16),
-}
-MORE_CAPS = {
-    "sine": lambda back: np.sin(np.pi / 2 * np.clip(0.1 + back / 2, 0, 1)),
-    "thread": lambda back: np.clip(back - 0.6, 0.25, 1),
-    "exponential": lambda back: 1 - 0.6 * np.exp(-back / 0.7),
-}
-BULBS = {name: ENDS[name] for name in ("bulb", "knob", "club")} | {
-    "by share": lambda back, length, draw: np.exp(-((back / length - 0.05 - draw / 4) ** 2) * 300),
-    "triangle": lambda back, length, draw: np.clip(1 - abs(back - 8 - 25 * draw) / 14, 0, 1),
-    "narrow": lambda back, length, draw: np.exp(-0.5 * ((back - 8 - 30 * draw) / 3.5) ** 2),
-}
-TAPERS = {name: ENDS[name] for name in ("cone", "wedge")} | {
-    "last half": lambda back, length, draw: np.clip(1 - 2 * back / length, 0, 1),
-    "step": lambda back, length, draw: back < 25 + 15 * draw,
-    "last 30 nodes": lambda back, length, draw: np.clip(1 - back / 30, 0, 1),
-}
-
-
-def _forms(key: str, options: dict[str, Any], **fixed: float) -> dict[str, dict[str, Any]]:
-    return {f"{key}: {name}": {key: option, **fixed} for name, option in options.items()}
-
-
-PROFILES = {
-    **_forms("roughness", ROUGHNESS | MORE_ROUGHNESS),
-    **_forms("hub", HUBS | MORE_HUBS),
-    **_forms("cap", CAPS | MORE_CAPS),
-    "60 to 90 nodes": {"lengths": (60, 90), "widths": (4, 7)},
-    "80 to 400 nodes": {"lengths": (80, 400)},
-    "branches nearly alike": {"shared": 0.9},
-    **_forms("end", BULBS, change=0.3),
-    **_forms("end", TAPERS, change=-0.25),
-}
-LESIONS: dict[str, dict[str, Any]] = {
-    "even ends": {},
-    "ragged edges": {"ragged": 1.3, "deviation": 0.05},
-    "rough": {"ragged": 1, "deviation": 0.22},
-    **_forms("end", {name: ENDS[name] for name in ("bulb", "knob")}, change=0.3),
-    **_forms("end", {name: ENDS[name] for name in ("cone", "wedge")}, change=-0.25),
-    "end: disc": {"disc": 0.3},
-    "end: disc, clean edges": {"disc": 0.3, "ragged": 0},
+    "Lorentzian": lambda node: 1.2 / (1 + (node / 9) ** 2),
+    "plateau": lambda node: 1 / (1 + np.exp((node - 30) / 3)),
 }
 
 
 def rows() -> Iterator[Row]:
     rng = np.random.default_rng(2026)
-    for name, form in PROFILES.items():
-        pool = drawn.profiles(rng, (1500 if "change" in form else 6000,), **form)
-        yield _row(f"Profiles, {name}", pool, form.get("change", 0), rng)
-    for name, form in LESIONS.items():
-        change = form.get("change", form.get("disc", 0))
-        pool = drawn.stacked([drawn.lesion(rng, **form) for _ in range(150 if change else 400)])
-        yield _row(f"Lesions, {name}", pool, change, rng)
+    for name, form in (NOTHING | PLANTED).items():
+        widths = np.exp(rng.uniform(np.log(1.5), np.log(10), POOL // (1 + 3 * ("size" in form))))
+        pool = [mean_swelling(tree(rng, width, **form)) for width in widths]
+        yield _row(f"Trees, {name}", pool, form.get("size", 1) - 1, rng)
+    for name, hub in NARROWING.items():
+        pool = [mean_swelling(drawn.lesion(rng, hub=hub)) for _ in range(POOL)]
+        yield _row(f"Arms that leave a hub by a {name}", pool, 0, rng)
+    yield from _steadiness()
 
 
-def _row(name: str, pool: np.ndarray, change: float, rng: np.random.Generator) -> Row:
-    branches = ends.swelling_and_knob(pool.reshape(-1, pool.shape[2])).T
-    runs = np.array([mean_over_branches(each.reshape(-1, 3)) for each in branches])
+def _row(name: str, swellings: list[float], change: float, rng: np.random.Generator) -> Row:
+    pool = np.array(swellings)[np.isfinite(swellings)]
 
     def share(size: int, words: list[str]) -> float:
-        values, group = rng.choice(runs, GROUPS * size, axis=1), np.arange(GROUPS).repeat(size)
-        return float(np.isin(verdicts(*estimates(*values, group, GROUPS, 0)), words).mean())
+        values, group = rng.choice(pool, GROUPS * size), np.arange(GROUPS).repeat(size)
+        return float(np.isin(verdicts(*mean_test(values, group, GROUPS, 0)[:3]), words).mean())
 
-    swelling = "swelling {:+.3f}, knob {:+.3f}".format(*np.nanmean(runs, axis=1))
+    swelling = f"swelling {pool.mean():+.3f}"
     if change:
         found = share(30, ["bulb" if change > 0 else "taper"])
         return Row(name, f"{swelling}; found in {found:.1%}", "≥ 90% of groups of 30", found >= 0.9)
     wrong = [share(size, ["bulb", "taper"]) for size in SIZES]
     rates = ", ".join(f"{rate:.1%}" for rate in wrong)
     return Row(name, f"{swelling}; wrong in {rates}", f"≤ 7% at {SIZES} runs", max(wrong) <= 0.07)
+
+
+def _steadiness() -> Iterator[Row]:
+    """How far the median ratio of a simulated tree moves when its picture is turned or resized."""
+
+    def median_ratio(mask: np.ndarray, angle: float, zoom: float) -> float:
+        side = round(1.5 * zoom * len(mask))
+        matrix = cv2.getRotationMatrix2D((len(mask) / 2,) * 2, angle, zoom)
+        matrix[:, 2] += (side - len(mask)) / 2
+        image = cv2.warpAffine(mask * np.uint8(255), matrix, (side, side)) > 127
+        tips = free_tips(Silhouette.of(image))
+        return float(np.median(tips.radius / tips.shaft))
+
+    masks = []
+    for seed in range(24):
+        lesion = sims.simulate(sims.Parameters(type="A", gamma=1.5, Dv=0.01, seed=seed))
+        left, top, *sides = cv2.boundingRect(lesion.u().view(np.uint8))
+        cells = lesion.u()[top : top + max(sides), left : left + max(sides)]
+        masks.append(cells.repeat(4, axis=0).repeat(4, axis=1))
+    upright = np.array([median_ratio(mask, 0, 1) for mask in masks])
+    for name, views in (
+        ("turned by 17°, 30° and 45°", [(17, 1), (30, 1), (45, 1)]),
+        ("at half and twice the size", [(0, 0.5), (0, 2)]),
+    ):
+        moved = abs([[median_ratio(mask, *view) for mask in masks] for view in views] / upright - 1)
+        measured = f"{np.median(moved):.1%} typically, {moved.max():.1%} at most"
+        measured += f"; under 5% in {np.mean(moved < 0.05):.0%}"
+        yield Row(f"Median ratio of 24 runs' pictures, {name}", measured, "5%", moved.max() < 0.05)
 
 
 if __name__ == "__main__":

@@ -6,8 +6,8 @@ from typing import Self
 import cv2
 import numpy as np
 
-from analysis.arrays import Floats, Indices, Pixels
-from analysis.shape.jit import compiled
+from analysis.arrays import Floats, Indices, Mask, Pixels
+from analysis.shape.jit import compiled, inner
 from analysis.shape.silhouette import Silhouette, skeleton_of
 from analysis.shape.skeleton import Forest
 
@@ -18,6 +18,7 @@ EDGE = 120.5
 _HALF_WIDTH, _BLUR = 3.0, 0.4
 # No branch is taken to be finer than this half-width in pixels, or no image longer than this.
 _FINEST, _LONGEST_SIDE = 1.5, 3000
+_BULGE = 1.5 * _HALF_WIDTH
 _BRISTLE = 2.5  # the longest, in typical half-widths, that the blur may remove
 # A limb is a branch if it sticks out of the disc at its fork by that disc's radius. On a broad
 # body this share of the radius will do, if the limb is this many times as long as its half-width.
@@ -135,9 +136,11 @@ class Centrelines:
         nodes = np.empty(len(forest.parent) + len(ends), np.int64)
         first = np.zeros(len(ends) + 1, np.int64)
         _follow(ends, *forest.limbs, nodes, first)
-        pixels = forest.pixel[nodes[: first[-1]]]
-        discs = np.column_stack([pixels, forest.half_width[nodes[: first[-1]]]])
-        _fit_discs(grey, discs, np.empty((64 * int(forest.half_width.max() + 8), 2)))
+        nodes, first = _run_on(forest, nodes[: first[-1]], first)
+        pixels = forest.pixel[nodes]
+        discs = np.column_stack([pixels, forest.half_width[nodes]])
+        is_bulge = _peaks(discs[:, 2], first) & (discs[:, 2] >= _BULGE)
+        _fit_discs(grey, discs, is_bulge, np.empty((64 * int(forest.half_width.max() + 8), 2)))
         return cls(first, discs[:, :2].copy(), discs[:, 2].copy(), _along(pixels, first))
 
 
@@ -152,6 +155,33 @@ def _ends_of_branches(forest: Forest) -> Indices:
     sticks_out = (reach[last] >= fork) | (slender[end[last]] >= _ON_A_BODY * fork)
     ends = end[last[sticks_out & (reach[last] >= 2 * _HALF_WIDTH)]]
     return np.asarray(ends[(inward[ends] != ends) & forest.is_free_end(ends)])
+
+
+def _run_on(forest: Forest, nodes: Indices, first: Indices) -> tuple[Indices, Indices]:
+    """The two branches of a piece that has no others meet halfway. Each then goes on along the
+    other until that widens, so that a short piece still has a shaft.
+    """
+    trees = forest.tree[nodes[first[:-1]]]
+    pairs = np.flatnonzero(np.bincount(trees) == 2)
+    if not len(pairs):
+        return nodes, first
+    branches = np.split(nodes, first[1:-1])
+    for tree in pairs:
+        one, other = np.flatnonzero(trees == tree).tolist()
+        halves = branches[one], branches[other]
+        if forest.distance(halves[0][-1:], halves[1][-1:])[0] < 2:
+            for k, (own, rest) in ((one, halves), (other, halves[::-1])):
+                beyond = rest[~np.isin(rest, own)][::-1]
+                is_wider = forest.half_width[beyond] > 1.2 * forest.half_width[own[-1]] + 0.5
+                branches[k] = np.append(own, beyond[np.cumsum(is_wider) == 0])
+    return np.concatenate(branches), np.cumsum([0, *map(len, branches)])
+
+
+def _peaks(radius: Floats, first: Indices) -> Mask:
+    """Whether each node is as wide as both of its neighbours on its branch."""
+    before, after = np.roll(radius, 1), np.roll(radius, -1)
+    before[first[:-1]] = after[first[1:] - 1] = 0
+    return np.asarray(radius >= np.maximum(before, after))
 
 
 def _along(pixels: Indices, first: Indices) -> Floats:
@@ -180,7 +210,7 @@ def _follow(ends: Indices, end: Indices, inward: Indices, nodes: Indices, first:
 
 
 @compiled
-def _fit_discs(grey: Pixels, discs: Floats, edge: Floats) -> None:
+def _fit_discs(grey: Pixels, discs: Floats, is_bulge: Mask, edge: Floats) -> None:
     """Move each (row, column, radius) to the middle of its branch, to a fraction of a pixel.
 
     The disc touches the nearest point of the edge, and grows away from it until it touches the edge
@@ -213,3 +243,17 @@ def _fit_discs(grey: Pixels, discs: Floats, edge: Floats) -> None:
             discs[k, 0] += ny * (1 - radius / near)
             discs[k, 1] += nx * (1 - radius / near)
             discs[k, 2] = radius
+            if is_bulge[k]:
+                _centre_in_bulge(discs[k], row, column, edge[:count])
+
+
+@inner
+def _centre_in_bulge(disc: Floats, row: int, column: int, edge: Floats) -> None:
+    """Take the widest disc within a pixel or so, since a skeleton can miss a bulge's middle."""
+    for down in range(-3, 4):
+        for across in range(-3, 4):
+            y, x, least = 0.4 * down, 0.4 * across, np.inf
+            for q in range(len(edge)):
+                least = min(least, (edge[q, 0] - y) ** 2 + (edge[q, 1] - x) ** 2)
+            if least > disc[2] ** 2:
+                disc[0], disc[1], disc[2] = row + y, column + x, np.sqrt(least)

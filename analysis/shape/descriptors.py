@@ -15,6 +15,7 @@ from analysis.shape.tails import tail_length
 from analysis.shape.tips import Tips, free_tips
 
 _FRINGE = 1.5  # pixels of a rough branch that lie outside its discs
+_LINEAR = 6  # A lesion that is more times as long as it is wide is a single branch.
 _BOXES_PER_SIDE = np.array([4, 8, 16, 32, 64])
 _MIDDLES_OF_SIDES = np.array([[-0.5, 0], [0.5, 0], [0, -0.5], [0, 0.5]], np.float32)
 
@@ -72,7 +73,7 @@ class Form:
         if not self.tips:
             return "geographic"
         is_tree = self.body_share < settings.tree_share or self.solidity < settings.tree_solidity
-        return "dendritic" if is_tree else "geographic"
+        return "dendritic" if is_tree or self.elongation > _LINEAR else "geographic"
 
 
 def describe(

@@ -131,4 +131,6 @@ def _anisotropy(down: Indices, across: Indices) -> float:
     squared = (down * down + across * across).astype(np.float64)
     if not squared.any():
         return np.nan
-    return float(1 - 8 * np.sum(np.square(down * across) / np.maximum(squared, 1)) / squared.sum())
+    # Whole numbers sum to the same in any order.
+    terms = np.rint(2**16 * np.square(down * across) / np.maximum(squared, 1))
+    return float(1 - 8 * terms.sum() / 2**16 / squared.sum())

@@ -31,10 +31,13 @@ def proportions(mask: Mask) -> dict[str, float]:
 def inner_outer_ratio(mask: Mask, forest: Forest) -> float:
     """The mean half-width of the third of the skeleton nearest the centroid, over the farthest."""
     moments = cv2.moments(mask.view(np.uint8))
-    distance = np.hypot(
-        *(forest.pixel - np.array([moments["m01"], moments["m10"]]) / moments["m00"]).T
-    )
-    widths = forest.half_width[np.argsort(distance, kind="stable")]
+    end, width = forest.limbs[0], forest.half_width
+    # Every corner of a broad part's outline grows a spur, whose nodes would count as wide ones.
+    is_branch = forest.distance(slice(None), end) + width[end] > 1.5 * width
+    is_branch |= not is_branch.any()
+    centroid = np.array([moments["m01"], moments["m10"]]) / moments["m00"]
+    distance = np.hypot(*(forest.pixel[is_branch] - centroid).T)
+    widths = width[is_branch][np.argsort(distance, kind="stable")]
     third = -(-len(widths) // 3)
     return float(widths[:third].mean() / widths[-third:].mean())
 

@@ -10,7 +10,7 @@ from analysis.shape.forks import without_forks
 from analysis.shape.silhouette import Silhouette
 from analysis.shape.swelling import BODY, end_swelling, heads_and_shafts
 
-_HEADING = 4  # nodes over which a branch's direction is taken at its end
+_HEADING = 1.5  # radii over which a branch's direction is taken at its end
 
 
 class Tips(NamedTuple):
@@ -47,8 +47,10 @@ def free_tips(silhouette: Silhouette) -> Tips:
     heads, shafts, usual = heads_and_shafts(lines.first, lines.radius, lines.along)
     radii = lines.radius[heads]
     # A bulb's skeleton runs into whichever corner sticks out most; its end is straight ahead.
-    last = np.where(radii > 1.2 * shafts, heads, ends)
-    ahead = lines.centre[last] - lines.centre[np.minimum(last + _HEADING, bases)]
+    wide = np.flatnonzero(lines.radius >= np.repeat(0.85 * radii, np.diff(lines.first)))
+    last = np.where(radii > 1.2 * shafts, wide[np.searchsorted(wide, ends)], ends)
+    behind = last + (_HEADING * lines.radius[heads] + 2).astype(np.int64)
+    ahead = lines.centre[last] - lines.centre[np.minimum(behind, bases)]
     ahead *= (lines.radius[last] / np.hypot(*ahead.T).clip(min=1e-9))[:, None]
     tips = Tips(
         place=silhouette.to_image(drawn.to_silhouette(lines.centre[last] + ahead)),

@@ -3,8 +3,6 @@
 import numpy as np
 from scipy import ndimage, signal
 
-from analysis.settings import Settings
-from analysis.shape.measurement import measure_lesion
 from tests.analysis.ensembles import grid
 
 
@@ -86,8 +84,8 @@ def profiles(
     return np.where(node < length, np.maximum(drawn, 1), np.nan)
 
 
-def lesion(rng, *, deviation=0.15, ragged=0.6, end=ENDS["bulb"], change=0.0, disc=0.0):
-    """What is measured on a hub with four winding arms, whose edges are `ragged` by so many cells.
+def lesion(rng, *, hub=HUBS["none"], deviation=0.15, ragged=0.6, end=ENDS["bulb"], change=0.0, disc=0.0):
+    """The cells of a hub with four winding arms, whose edges are `ragged` by so many cells.
 
     With `disc`, each arm ends in a disc that much wider than itself.
     """
@@ -103,34 +101,17 @@ def lesion(rng, *, deviation=0.15, ragged=0.6, end=ENDS["bulb"], change=0.0, dis
         back = 1.26 * np.maximum(last - np.arange(length), 0)
         radius = width * (1 + deviation * smooth(rng, length, 4))
         radius *= 1 + change * end(back, back[0], rng.random())
+        radius += width * hub(1.26 * np.arange(length))
         bend = 2 * smooth(rng, length, 15) * np.minimum(np.arange(length) / 30, 1)
         at = np.minimum(along, last).astype(int)
         arm = radius[at] - np.hypot(np.maximum(along - last, 0), across - bend[at])
         knob = (1 + disc) * radius[last] - np.hypot(along - last, across - bend[last])
         depth[near] = np.maximum(depth[near], np.maximum(arm, knob) if disc else arm)
     noise = ndimage.uniform_filter(rng.standard_normal(depth.shape, np.float32), 3)
-    return measure_lesion(
-        *np.nonzero(depth + 3 * ragged * noise > 0),
-        size=size,
-        dx=0.012,
-        foci=[(size // 2, size // 2)],
-        last_growth=1,
-        arrested=False,
-        settings=Settings(),
-    )
+    return depth + 3 * ragged * noise > 0
 
 
 def ensemble(drawn):
     """(group, run, branch, node) profiles as a Dataset with a group at each gamma."""
     ds = grid(gamma=np.arange(float(len(drawn))), seed=np.arange(drawn.shape[1]))
     return ds.assign(profile=(("gamma", "seed", "branch", "node"), drawn), eligible=ds.done)
-
-
-def stacked(lesions):
-    """The profiles of the eligible lesions as (run, branch, node)."""
-    kept = [each["profile"] for each in lesions if each["eligible"]]
-    longest = max(each.shape[1] for each in kept)
-    pads = ([(0, 0), (0, longest - each.shape[1])] for each in kept)
-    return np.array(
-        [np.pad(*pair, constant_values=np.nan) for pair in zip(kept, pads, strict=True)]
-    )

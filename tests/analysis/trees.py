@@ -4,6 +4,9 @@ import cv2
 import numpy as np
 from scipy import ndimage
 
+from analysis.shape.silhouette import Silhouette
+from analysis.shape.tips import free_tips
+
 PEN, STEP = 8, 0.25  # working pixels to a half-width, and half-widths between discs
 
 # What each end makes of the width, by the half-widths back from the last disc's centre.
@@ -87,6 +90,12 @@ def tree(
     level = cv2.resize(cv2.GaussianBlur(fine, (0, 0), 0.2 * PEN), noise.shape) / np.float32(255)
     mask = (level > 0.02) & (level + 2 * ragged * noise.clip(-2.4, 2.4) > 0.5)
     return mask & (rng.random(mask.shape, np.float32) >= pores)
+
+
+def mean_swelling(mask):
+    """The lesion's value in the bulb test, or NaN if none of its tips has a shaft."""
+    swelling = free_tips(Silhouette.of(mask)).swelling
+    return np.nanmean(swelling) if np.isfinite(swelling).any() else np.nan
 
 
 def _smooth(rng, count, sigma):

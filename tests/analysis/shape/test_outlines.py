@@ -24,8 +24,8 @@ def cross():
     return u
 
 
-def speckle(seed):
-    return disc(100, 100, 70) & (np.random.default_rng(seed).random((SIZE, SIZE)) < 0.04)
+def porous(seed):
+    return disc(100, 100, 70) & (np.random.default_rng(seed).random((SIZE, SIZE)) < 0.9)
 
 
 def measured(u):
@@ -33,15 +33,16 @@ def measured(u):
     return measure_lesion(*np.nonzero(u), **known, settings=Settings())
 
 
-def test_a_disc_lies_where_its_cells_do():
-    found = analysis.outline(disc(60, 130, 40), dx=DX)
-    circle = shapely.Point(130 * DX, 60 * DX).buffer((40 + RIM - 0.4) * DX)
+@pytest.mark.parametrize(("paper", "rim"), [(False, 0), (True, RIM - 0.4)])
+def test_a_disc_lies_where_its_cells_do(paper, rim):
+    found = analysis.outline(disc(60, 130, 40), dx=DX, paper=paper)
+    circle = shapely.Point(130 * DX, 60 * DX).buffer((40 + rim) * DX)
     assert found.geom_type == "Polygon"
     assert found.hausdorff_distance(circle) < 1.5 * DX
     assert found.centroid.distance(circle.centroid) < 0.2 * DX
 
 
-@pytest.mark.parametrize("u", [disc(100, 100, 50), cross(), speckle(0), speckle(1), disc(0, 0, 30)])
+@pytest.mark.parametrize("u", [disc(100, 100, 50), cross(), porous(0), porous(1), disc(0, 0, 30)])
 def test_the_descriptors_are_those_of_the_outline(u):
     found, stored = analysis.outline(u, dx=DX), measured(u)
     assert found.is_valid
@@ -52,7 +53,7 @@ def test_the_descriptors_are_those_of_the_outline(u):
 def test_solidity_of_a_disc_a_square_and_a_cross():
     assert measured(disc(100, 100, 60))["solidity"] == pytest.approx(1, abs=0.02)
     assert measured(np.pad(np.ones((60, 60)), 70))["solidity"] == pytest.approx(1, abs=0.002)
-    drawn = (shapely.box(20, 80, 179, 119) | shapely.box(80, 20, 119, 179)).buffer(RIM)
+    drawn = (shapely.box(20, 80, 179, 119) | shapely.box(80, 20, 119, 179)).buffer(0.5)
     expected = drawn.area / drawn.convex_hull.area
     assert measured(cross())["solidity"] == pytest.approx(expected, rel=0.01)
 
