@@ -21,6 +21,7 @@ _COMMANDS = (
     "status",
     "stats",
     "export",
+    "merge",
     "report",
     "measure",
     "infer",

@@ -20,7 +20,7 @@ Result = TypeVar("Result")
 
 
 class Location(ABC):
-    """Whole files by key. A write is atomic, and once it returns it survives a power cut.
+    """Whole files by key. Writes are atomic, and a power cut leaves them in their order.
 
     A Location can be sent to a worker. `str` of it is safe to show: it holds no credentials.
     """
@@ -44,6 +44,9 @@ class Location(ABC):
     @abstractmethod
     def is_file(self) -> bool:
         """Whether the location itself is a file, and so cannot be a store."""
+
+    def flush(self) -> None:  # noqa: B027
+        """Returns once every write so far survives a power cut. Mostly each does already."""
 
     def stamp(self, key: str) -> object:
         """A value that changes when the file is replaced by another."""

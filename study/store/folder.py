@@ -15,6 +15,8 @@ from study.store.files import PARTIAL, Location
 if sys.platform != "win32":
     import fcntl
 
+_F_BARRIERFSYNC = 85  # from <sys/fcntl.h> of macOS; Python has no name for it
+
 
 class Folder(Location):
     """It is shown as it was typed. A relative path is fixed here, so that workers share it."""
@@ -53,6 +55,11 @@ class Folder(Location):
                 partial.unlink()
             raise
         _sync_folder(target.parent)
+
+    def flush(self) -> None:
+        if sys.platform != "win32" and hasattr(fcntl, "F_FULLFSYNC"):
+            with suppress(OSError), (self.path / "zarr.json").open("rb") as file:
+                fcntl.fcntl(file.fileno(), fcntl.F_FULLFSYNC)
 
     def remove(self, key: str) -> None:
         target = self.path / key
@@ -104,10 +111,12 @@ def _sync_folder(folder: Path) -> None:
 
 
 def _sync(descriptor: int) -> None:
-    # On macOS, fsync leaves the data in the drive's cache. Not every file system can do better.
+    # On macOS, fsync leaves the data in the drive's cache, which may write them in any order. A
+    # barrier keeps the order, and is much quicker than emptying that cache. Not every file system
+    # has one.
     if sys.platform != "win32" and hasattr(fcntl, "F_FULLFSYNC"):
         with suppress(OSError):
-            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            fcntl.fcntl(descriptor, _F_BARRIERFSYNC)
             return
     os.fsync(descriptor)
 

@@ -36,6 +36,7 @@ from study.store.ragged import write_ragged
 from study.store.snapshot import Snapshot, blocks, read_snapshot, sweep_key
 
 _RESULTS = (*schema.OUTCOMES, *schema.PROVENANCE, *schema.MEASURED)
+_Results = Mapping[int, Mapping[str, Any]]
 
 
 def refuse_conflict(location: Location, stored: Header, wanted: Header) -> None:
@@ -185,11 +186,11 @@ class Writer:
             self._write_to(spare, set(header.parameters).intersection(added), every)
             self._publish(header)
 
-    def register(self, sweeps: Mapping[str, Sweep]) -> Numbers:
-        """Gives each new run the next number, for good. Returns the numbers of the sweeps' runs."""
+    def register(self, sweeps: Mapping[str, Sweep], *others: Columns) -> Numbers:
+        """Gives each new run the next number, for good. Returns the numbers of all these runs."""
         runs, numbers, digests = self.parameters, [], {}
-        for sweep in sweeps.values():
-            runs, held = with_new(runs, sweep.runs())
+        for wanted in (*(sweep.runs() for sweep in sweeps.values()), *others):
+            runs, held = with_new(runs, wanted)
             numbers.append(held)
         before, after = self.header.runs, len(runs["type"])
         if after > MOST_RUNS:
@@ -224,25 +225,33 @@ class Writer:
             self.arrays.write("run", rows, np.arange(rows.start, rows.stop))
         self._write_to(spare, runs, changed)
 
-    def commit(self, results: Mapping[int, Mapping[str, Any]], failures: Mapping[int, str]) -> None:
+    def commit(
+        self, results: _Results, failures: Mapping[int, str], unmeasured: _Results | None = None
+    ) -> None:
         """Marks runs done with their values, whose images are stored already, or failed.
 
         An outdated run takes the measurements that are newer than its own, and keeps all else.
+        The `unmeasured` runs are only marked as simulated, with their outcomes.
         """
+        simulated = {run: {**v, "stage": schema.SIMULATED} for run, v in (unmeasured or {}).items()}
         results = {run: self._still_needed(run, values) for run, values in results.items()}
         self._write_ragged(results)
         finished = {"failure": "", "stage": schema.SIMULATED, "done": 1, "outdated": False}
-        for run, values in results.items():
-            for name, value in ({**values, **finished, "measured_as": FORMAT_VERSION}).items():
+        finished["measured_as"] = FORMAT_VERSION
+        changes = simulated | {run: {**values, **finished} for run, values in results.items()}
+        for run, values in changes.items():
+            for name, value in values.items():
                 if name in self.columns:
                     self.columns[name][run] = value
         for run, reason in failures.items():
             self.columns["failure"][run] = reason
-        touched = {run // schema.TABLE_CHUNK for run in (*results, *failures)}
+        touched = {run // schema.TABLE_CHUNK for run in (*changes, *failures)}
         changed = [rows for k, rows in enumerate(blocks(self.header.runs)) if k in touched]
         held = [variable.name for variable in _RESULTS if variable.name in self.columns]
         # What vouches for a value is written after it.
-        for names in ([*held, "failure"], ["stage", "measured_as"], ["done"]):
+        self._write([*held, "failure"], changed)
+        self.location.flush()
+        for names in (["stage", "measured_as"], ["done"]):
             self._write(names, changed)
         if self.header.lacking and not self.columns["outdated"].any():
             self._publish(self.header)
@@ -253,7 +262,7 @@ class Writer:
         newer = (each for each in MEASUREMENTS if each.since > self.columns["measured_as"][run])
         return {each.name: values[each.name] for each in newer}
 
-    def _write_ragged(self, results: Mapping[int, Mapping[str, Any]]) -> None:
+    def _write_ragged(self, results: _Results) -> None:
         """Makes room for the longest of the runs' ragged values, and writes them."""
         padding, ragged = dict(self.header.padding), {}
         for variable in schema.RAGGED:

@@ -72,19 +72,23 @@ def test_a_lasting_refusal_is_reported_soon(tmp_path, monkeypatch, code, most):
 
 
 @pytest.mark.parametrize("supported", [True, False])
-def test_macos_is_asked_to_empty_the_drives_cache(tmp_path, monkeypatch, supported):
+def test_macos_orders_each_write_and_empties_the_drives_cache_on_request(
+    tmp_path, monkeypatch, supported
+):
     def control(descriptor, command):
         calls.append(command)
         if not supported:
             raise OSError(errno.ENOTSUP, os.strerror(errno.ENOTSUP))
 
     calls, location = [], locate(tmp_path)
-    location.write("a", b"old")
+    location.write("zarr.json", b"{}")
     monkeypatch.setattr(fcntl, "F_FULLFSYNC", 51, raising=False)
     monkeypatch.setattr(fcntl, "fcntl", control)
     monkeypatch.setattr(os, "fsync", lambda descriptor: calls.append("fsync"))
     location.write("a", b"new")
-    assert calls == ([51] if supported else [51, "fsync"]) * 2
+    assert calls == ([85] if supported else [85, "fsync"]) * 2
+    location.flush()
+    assert calls.count(51) == 1
 
 
 class NeverOverwrites(LocalFileSystem):
