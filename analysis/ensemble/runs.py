@@ -255,6 +255,13 @@ def varying(ds: xr.Dataset) -> list[str]:
     return [name for name in several if len(distinct_values(ds, name)) > 1]
 
 
+def own_coordinates(ds: xr.Dataset) -> list[str]:
+    """The coordinates that a user has added, and that take several values over the runs."""
+    dims, taken = set(run_dims(ds)), _NO_PARAMETERS.union(parameters(ds))
+    added = [str(name) for name in ds.coords if name not in taken and set(ds[name].dims) <= dims]
+    return [name for name in added if len(distinct_values(ds, name)) > 1]
+
+
 def scalars(ds: xr.Dataset) -> list[str]:
     """The names of the variables that hold one value per run."""
     dims = set(run_dims(ds))

@@ -49,7 +49,11 @@ class Anatomy:
     def show(self, lesion: Closeup) -> None:
         """Traces the lesion and draws it."""
         tracing = lesion.trace()
-        assert tracing is not None
+        if tracing is None:
+            for source in (self._nodes, *self._sources.values()):
+                source.data = {column: [] for column in source.data}
+            self._profiles.title.text = "The lesion has healed"
+            return
         x, y = lesion.to_mm(tracing.to_cells(np.argwhere(tracing.skeleton)))
         self._nodes.data = {"x": x.astype(np.float32), "y": y.astype(np.float32)}
         rows: dict[str, list[Any]] = {name: [] for name in self._sources}

@@ -8,7 +8,7 @@ from analysis.explorer import look
 from analysis.explorer.controls import Controls
 from analysis.explorer.detail import Detail
 from analysis.explorer.gallery import Gallery
-from analysis.explorer.session import Catalogue, Session
+from analysis.explorer.session import Library, Session
 from analysis.explorer.tabs import Overviews
 from analysis.explorer.view import View
 from analysis.source import Source
@@ -19,7 +19,7 @@ _REST_PER_WORK = 4
 
 def build(source: Source) -> pn.Column:
     """The explorer of a study, to show in a notebook or to serve."""
-    session = Session(Catalogue(source), View())
+    session = Session(Library(source), View())
     whole = page(session)
     watch(session)
     # A notebook is not told of what a timer changes in a Bokeh figure. Elsewhere this does nothing.

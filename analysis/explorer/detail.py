@@ -65,15 +65,20 @@ class Detail:
         title = ", ".join(sweep.describe(cell, sweep.varying or sweep.axes))
         self._code.object = look.markup("<code>{}</code>", sweep.python(source.location, cell))
         # New runs in the study leave a finished one as it is, and its playback goes on.
-        done = sweep.cells.done[cell]
-        if (identity := (sweep.cells.run[cell], done, run.attrs.get("analysis"))) != self._loaded:
-            self._loaded, self._lesion = identity, Playback(run, source) if done else None
+        twins = sweep.twins(sweep.cells.run[cell]) & sweep.cells.done
+        # Twins share one square of the lattice, so that they can be compared.
+        reach = sweep.values("radius")[twins].max() if sweep.holds_twins(twins.nonzero()[0]) else 0
+        if (identity := (sweep.identity(cell), reach)) != self._loaded:
+            self._loaded = identity
+            self._lesion = Playback(run, source, reach) if sweep.cells.done[cell] else None
             if self._lesion:
                 self._maps.show(self._lesion)
                 self._anatomy.show(self._lesion)
         summary = _summary(run)
         if self._lesion and self._lesion.treated:
             summary += f" · {self._lesion.treatment()}"
+        if self._lesion and self._lesion.why_no_v:
+            summary += f" · v is not shown: {self._lesion.why_no_v}"
         self._heading.object = look.markup("<h2>{}</h2><span>{}</span>", title, summary)
 
 

@@ -3,7 +3,6 @@
 from functools import partial
 from typing import Any, ClassVar
 
-import holoviews as hv
 import numpy as np
 import pandas as pd
 import panel as pn
@@ -15,14 +14,15 @@ from analysis.ensemble.quantities import TIP_MINUS_ROOT
 from analysis.ensemble.runs import run_table
 from analysis.errors import InputError
 from analysis.explorer import look
+from analysis.explorer.charts import LiveChart
 from analysis.explorer.session import Session
 from analysis.plots import palette
 from analysis.plots.cells import Diagram, ParameterAxis, lay_out
-from analysis.plots.interactive import overlay
+from analysis.plots.chart import Chart
 from analysis.plots.phases import is_curve, phase_chart
 from analysis.plots.sweep import ignoring_twins
 
-_HEIGHT = 290
+_HEIGHT = 250
 _CAUTIONS = dict.fromkeys(
     (TIP_MINUS_ROOT, "tip_root_ratio"),
     " Roughness alone puts the paper's tip above its root; for bulbs, choose the swelling.",
@@ -44,6 +44,7 @@ class DiagramTab:
         self._session = session
         self._drawn: object = None
         self._marked: object = None
+        self._chart: LiveChart | None = None
         self._figure = pn.pane.Bokeh(sizing_mode="stretch_width", height=_HEIGHT, margin=0)
         self._key, self._hint = look.text("key"), look.text("hint", align="center")
         downloads = (
@@ -84,33 +85,36 @@ class DiagramTab:
         except (OSError, InputError) as error:
             self._blank(f"This cannot be drawn: {error}")
             return
-        self._diagram = diagram
-        layers = overlay(phase_chart(diagram)).opts(
-            responsive=True, height=_HEIGHT, show_legend=False
-        )
-        figure = look.restyled(hv.render(layers))
-        figure.update(name="diagram", toolbar_location=None, output_backend="canvas")
-        figure.update(min_width=300, border_fill_color="white", border_fill_alpha=1)
-        self._outline = ColumnDataSource(name="outline")
+        self._diagram, chart = diagram, phase_chart(diagram)
+        if self._chart and self._chart.can_show(chart):
+            self._chart.show(chart)
+        else:
+            self._chart = self._new_chart(chart)
         self._mark()
-        for colour, width in (("white", 5), (palette.INK, 2.5)):
-            style = {"source": self._outline, "fill_color": None, "line_color": colour}
-            if _has_points(diagram):
-                figure.scatter("x", "y", size=17, line_width=width, **style)
-            else:
-                figure.quad("left", "right", "top", "bottom", line_width=width, **style)
-        # Cells and their outline go under the boundaries.
-        figure.renderers = sorted(figure.renderers, key=lambda r: not isinstance(r.glyph, Quad))
-        figure.on_event(Tap, partial(self._tapped, diagram))
-        self._figure.object = figure
+        self._figure.object = self._chart.figure
         self._key.object = _key(diagram)
         target = "point" if _has_points(diagram) else "cell"
         twins = self._session.sweep.holds_twins(np.flatnonzero(self._session.shown()))
         notes = _CAUTIONS.get(view.quantity, "") + _TWINS * twins
         self._hint.object = f"<span>Click a {target} to see its runs.{notes}</span>"
 
+    def _new_chart(self, chart: Chart) -> LiveChart:
+        live = LiveChart(chart, "diagram", _HEIGHT)
+        figure, self._outline = live.figure, ColumnDataSource(name="outline")
+        self._mark()
+        for colour, width in (("white", 5), (palette.INK, 2.5)):
+            style = {"source": self._outline, "fill_color": None, "line_color": colour}
+            if _has_points(self._diagram):
+                figure.scatter("x", "y", size=17, line_width=width, **style)
+            else:
+                figure.quad("left", "right", "top", "bottom", line_width=width, **style)
+        # Cells and their outline go under the boundaries.
+        figure.renderers = sorted(figure.renderers, key=lambda r: not isinstance(r.glyph, Quad))
+        figure.on_event(Tap, partial(self._tapped, live))
+        return live
+
     def _blank(self, reason: str) -> None:
-        self._figure.object, self._key.object = None, ""
+        self._chart, self._figure.object, self._key.object = None, None, ""
         self._hint.object = look.markup("{}", reason)
 
     def _mark(self) -> None:
@@ -121,10 +125,10 @@ class DiagramTab:
         self._outline.data = {key: cells[name][chosen].to_numpy() for key, name in places.items()}
         self._marked = view.at
 
-    def _tapped(self, diagram: Diagram, event: Any) -> None:
-        view = self._session.view
+    def _tapped(self, chart: LiveChart, event: Any) -> None:
+        view, diagram = self._session.view, self._diagram
         # A click may arrive from a figure that has just been replaced.
-        if diagram is self._diagram and (row := cell_at(diagram, event.x, event.y)) is not None:
+        if chart is self._chart and (row := cell_at(diagram, event.x, event.y)) is not None:
             keys = {name: str(diagram.cells[name].tolist()[row]) for name in view.axes}
             self._session.change(at={**view.at, **keys})
 

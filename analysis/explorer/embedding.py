@@ -7,23 +7,20 @@ import pandas as pd
 import panel as pn
 import xarray as xr
 from bokeh.events import Tap
-from bokeh.models import ColumnDataSource, HoverTool
+from bokeh.models import ColumnDataSource
 
 from analysis.embedding.groupings import groupings
 from analysis.embedding.points import drawn_rows, points, provenance
 from analysis.embedding.separation import separation_table
 from analysis.explorer import look
+from analysis.explorer.charts import LiveChart
 from analysis.explorer.session import Session
 from analysis.plots import palette
+from analysis.plots.umap import umap_chart
 
-_HEIGHT = 250
+_HEIGHT = 210
 _MOST_POINTS = 4000
-_COLUMNS = ("run", "x", "y", "label", "picture", "colour")
-# Bokeh escapes what it puts in for a column.
-_TOOLTIP = """
-<div style="display: flex; gap: 8px; width: 250px">
-  <img src="@picture" width="128" height="128" alt=""><span>@label</span>
-</div>"""
+_NO_POINTS = pd.DataFrame(columns=["run", "x", "y", "label", "picture", "group"])
 
 
 class EmbeddingTab:
@@ -40,15 +37,11 @@ class EmbeddingTab:
         self._session, self._showing = session, False
         self._drawn: object = None
         self._coloured: object = None
-        self._points = ColumnDataSource({name: [] for name in _COLUMNS}, name="points")
         self._ring = ColumnDataSource({"x": [], "y": []}, name="ring")
-        drawn = look.plot("umap", "", "UMAP 1", "UMAP 2", height=_HEIGHT)
-        dots = drawn.scatter(
-            "x", "y", source=self._points, size=7, color="colour", line_color="white", alpha=0.9
-        )
+        self._chart = LiveChart(umap_chart(_NO_POINTS, [], []), "umap", _HEIGHT)
+        drawn = self._chart.figure
         ring = {"size": 16, "fill_color": None, "line_color": palette.INK, "line_width": 2}
         drawn.scatter("x", "y", source=self._ring, **ring)
-        drawn.add_tools(HoverTool(tooltips=_TOOLTIP, renderers=[dots], limit=1))
         drawn.on_event(Tap, self._tapped)
         self._menus = {"colour": self._menu("colour", 160), "encoder": self._menu("encoder", 160)}
         self._key, self._score = look.text("key"), look.text("score", align="center")
@@ -98,25 +91,24 @@ class EmbeddingTab:
 
     def _draw(self, embedding: xr.Dataset | str) -> None:
         if isinstance(embedding, str):
-            self._table, self._groupings, about = pd.DataFrame(columns=_COLUMNS), {}, embedding
+            self._table, self._groupings, about = _NO_POINTS, {}, embedding
         else:
             self._rows = drawn_rows(embedding, _MOST_POINTS)
-            self._table = points(embedding, self._rows).assign(colour=palette.FAINT)
+            self._table = points(embedding, self._rows).assign(group=0)
             self._groupings = groupings(embedding)
             self._scores = separation_table(embedding).set_index("by")
             some = f" {_MOST_POINTS:,} are drawn." * (embedding.sizes["run"] > _MOST_POINTS)
             about = f"{provenance(embedding)}{some} Click a point to see its run."
-        self._points.data = {name: self._table[name].tolist() for name in _COLUMNS}
         self._about.object = look.markup("<span>{}</span>", about.replace("`", ""))
 
     def _colour(self, name: str) -> None:
         if not name:
+            self._chart.show(umap_chart(self._table, [], [palette.FAINT]))
             self._key.object = self._score.object = ""
             return
         grouping, score = self._groupings[name], self._scores.loc[name]
-        self._points.data["colour"] = np.take(
-            grouping.colours, grouping.groups[self._rows]
-        ).tolist()
+        grouped = self._table.assign(group=grouping.groups[self._rows])
+        self._chart.show(umap_chart(grouped, grouping.labels, grouping.colours))
         keys = zip(grouping.colours, grouping.labels, strict=True)
         self._key.object = look.key([("●", colour, label) for colour, label in keys])
         others = f" ({score.other_seeds:.1%} across seeds)" * bool(pd.notna(score.other_seeds))

@@ -5,16 +5,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import panel as pn
-from bokeh.models import ColumnDataSource, Range1d
 
+from analysis.ensemble.branches import counted_runs
 from analysis.ensemble.bulbs import controlled_table, end_widths
 from analysis.explorer import look
+from analysis.explorer.charts import LiveChart
 from analysis.explorer.sweep import KeyedSweep
 from analysis.plots import palette
+from analysis.plots.chart import Chart
+from analysis.plots.ends import end_width_chart
 from analysis.plots.sweep import Mask, with_profiles
 from analysis.wording import counted, estimate, number
 
-_COLUMNS = ("distance", "width", "around", "band", "colour")
+_COLOURS = (palette.LINE_COLOUR, palette.LIMBAL_COLOUR)
+_NO_CURVE = pd.DataFrame(columns=["distance", "width", "low", "high"], dtype=float)
 _TWINS = (
     "This cell pools twins, which differ only in treatment and share their noise. Choose one "
     "treatment to test its branches."
@@ -25,18 +29,8 @@ class Ends:
     """The figure, and the text of both tests. They change with the cell, and not with the run."""
 
     def __init__(self) -> None:
-        self._source = ColumnDataSource({name: [] for name in _COLUMNS}, name="ends")
-        self._across, self._up = Range1d(start=1, end=0), Range1d()
-        drawn = look.plot(
-            "ends_plot", "Width towards the end", "Nodes from the end", "Width / shaft", height=175
-        )
-        drawn.update(x_range=self._across, y_range=self._up)
-        drawn.axis.ticker.desired_num_ticks = 3
-        drawn.hspan(y=[1], line_color=palette.FAINT, line_dash="dashed")
-        common: dict[str, Any] = {"source": self._source, "color": "colour"}
-        drawn.patches("around", "band", fill_alpha=0.2, line_alpha=0, **common)
-        drawn.multi_line("distance", "width", line_width=2, **common)
-        self.figure = pn.pane.Bokeh(drawn, margin=0, sizing_mode="stretch_width")
+        self._chart = LiveChart(_chart({}), "ends_plot", look.SMALL_PLOT)
+        self.figure = pn.pane.Bokeh(self._chart.figure, margin=0, sizing_mode="stretch_width")
         # Its height is kept, since a change would have the browser lay out every figure again.
         self.text = look.text("verdict", styles={"font-size": "12px"}, min_height=50)
 
@@ -45,8 +39,10 @@ class Ends:
         cells, curves = np.flatnonzero(replicates), []
         if sweep.holds_twins(cells):
             text = _TWINS
-        elif not (sweep.cells.measured("eligible")[cells] == 1).any():
-            text = "No run passes the paper's filter, so no ends are tested."
+        elif not sweep.cells.done[cells].any():
+            text = "No run of this cell is finished yet."
+        elif not counted_runs(sweep.cells)[cells].any():
+            text = "No run of this cell is dendritic, so no ends are tested."
         else:
             try:
                 runs = with_profiles(sweep.narrowed(replicates))
@@ -56,21 +52,12 @@ class Ends:
             except Exception as error:
                 text = look.markup("The branches cannot be read: {}", error)
         self.text.object = text
-        self._draw(curves)
+        self._chart.show(_chart(dict(zip(_COLOURS, curves, strict=False))))
 
-    def _draw(self, curves: list[pd.DataFrame]) -> None:
-        data: dict[str, list[Any]] = {name: [] for name in _COLUMNS}
-        for curve in curves:
-            x, y = curve["distance"].to_numpy(float), curve["width"].to_numpy()
-            low, high = (curve[side].fillna(curve["width"]).to_numpy() for side in ("low", "high"))
-            is_second = len(curves) > 1 and curve["limbal"].all()
-            colour = palette.LIMBAL_COLOUR if is_second else palette.LINE_COLOUR
-            row = x, y, np.r_[x, x[::-1]], np.r_[low, high[::-1]], colour
-            for column, value in zip(data.values(), row, strict=True):
-                column.append(value)
-        self._source.data = data
-        self._across.start = max((x.max() for x in data["distance"]), default=100)
-        self._up.end = max([1.5, *(1.1 * y.max() for y in data["width"])])
+
+def _chart(curves: dict[str, pd.DataFrame]) -> Chart:
+    """With a curve in each colour, even an empty one, so that the figure can stay."""
+    return end_width_chart({colour: curves.get(colour, _NO_CURVE) for colour in _COLOURS})
 
 
 def _tests(row: Any, is_one_of_two: bool) -> str:

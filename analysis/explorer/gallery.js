@@ -15,7 +15,8 @@ export function render({ model, el }) {
     for (const item of model.items) {
       const button = add(grid, "button", { title: `${item.label}: ${item.state}` });
       button.dataset.run = item.run;
-      button.onclick = () => { model.chosen = item.run; };
+      // New runs refill the grid, and a button that went away while pressed would get no click.
+      button.onpointerdown = button.onclick = () => { model.chosen = item.run; };
       if (item.image) add(button, "img", { src: item.image, alt: "" });
       else add(button, "div", { className: "blank", textContent: item.state });
       add(button, "span", { textContent: item.label });

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import panel as pn
 import param
-from numpy.typing import NDArray
 from panel.custom import JSComponent
 from panel.io import hold
 from PIL import Image, ImageOps
 
+from analysis.arrays import Pixels
 from analysis.ensemble.runs import run_table
 from analysis.explorer import look
 from analysis.explorer.ends import Ends
@@ -23,10 +23,12 @@ from analysis.explorer.sweep import KeyedSweep
 from analysis.plots.closeup import Crop
 from analysis.plots.palette import CLASS_COLOURS
 from analysis.plots.sweep import PENDING, Positions
+from analysis.wording import listed
 
 _PAGE = 10
 _PIXELS = 240
 _WIDTHS = 205
+_LONGEST_NAME = 5  # letters that fit under a picture beside a value
 
 
 class Thumbnails(JSComponent):
@@ -56,13 +58,14 @@ class Gallery:
             self._thumbnails,
             pn.Row(self._caption, self._back, self._on, **row),
             self._ends.text,
+            styles={"flex": "1 1 260px", "min-width": "0"},
             sizing_mode="stretch_width",
             margin=0,
         )
         widths = pn.Column(self._ends.figure, self._pairs.pane, width=_WIDTHS, margin=0)
         self.pane = look.card(
             pn.Row(self._heading, save, **row),
-            pn.Row(pictures, widths, **row),
+            look.wrapping(pictures, widths),
             flex="2 1 580px",
         )
         session.listen(self._show)
@@ -96,10 +99,14 @@ class Gallery:
         )
         count = f"{len(cells):,} run{'s' * (len(cells) != 1)}"
         self._heading.object = look.markup("<h2>{}</h2><span>{}</span>", title, count)
-        self._show_page(page, _labels(sweep, cells, page))
+        names = sweep.differing(cells)
+        names += ["seed"] * (not names or len(pd.unique(sweep.values("seed")[cells])) > 1)
+        self._show_page(page, [_label(sweep, cell, names) for cell in page])
         part = f"Runs {first + 1:,} to {first + len(page):,}. " * (len(cells) > _PAGE)
         scale = f"Each picture is {self._side:.2g} mm wide." * bool(self._side)
         notes = self._pairs.show(sweep, replicates, view.run)
+        if any(len(name) > _LONGEST_NAME for name in names):
+            notes.insert(0, f"Labels give {listed(names)}.")
         self._caption.object = look.markup("<span>{}{} {}</span>", part, scale, " ".join(notes))
         self._back.param.update(visible=len(cells) > _PAGE, disabled=first == 0)
         self._on.param.update(visible=len(cells) > _PAGE, disabled=first + _PAGE >= len(cells))
@@ -117,48 +124,53 @@ class Gallery:
     def _show_page(self, page: Positions, labels: list[str]) -> None:
         sweep = self._session.sweep
         runs, states = sweep.cells.run[page].tolist(), _states(sweep, page)
-        if (runs, labels, states) == self._pictured:
+        if (state := (runs, labels, list(map(sweep.identity, page)))) == self._pictured:
             return
-        self._pictured = runs, labels, states
-        lesions = [_infected(sweep, cell) for cell in page]
-        side = max((Crop.around(u).side for u in lesions if u is not None), default=0)
-        self._side = side * float(sweep.grid["dx"])
+        self._pictured = state
+        lesions = [_cell_states(sweep, cell) for cell in page]
+        sizes = sweep.values("dx")[page].tolist()
+        read = [(u, dx) for u, dx in zip(lesions, sizes, strict=True) if u is not None]
+        self._side = side = max((Crop.around(u > 0).side * dx for u, dx in read), default=0)
         self._thumbnails.items = [
             {
                 "run": run,
                 "label": label,
                 "state": "unreadable" if u is None and state in CLASS_COLOURS else state,
                 "colour": CLASS_COLOURS.get(state, ""),
-                "image": "" if u is None else _picture(u[Crop.around(u, side).cut()]),
+                "image": "" if u is None else _picture(u, round(side / dx)),
             }
-            for run, label, state, u in zip(runs, labels, states, lesions, strict=True)
+            for run, label, state, u, dx in zip(runs, labels, states, lesions, sizes, strict=True)
         ]
 
 
-def _labels(sweep: KeyedSweep, cells: Positions, page: Positions) -> list[str]:
-    """Names each run of the page by the parameters that differ within the cell."""
-    names = sweep.differing(cells)
-    names += ["seed"] * (not names or len(pd.unique(sweep.values("seed")[cells])) > 1)
-    return [", ".join(f"{name} {sweep.value_text(name, k)}" for name in names) for k in page]
+def _label(sweep: KeyedSweep, cell: int, names: list[str]) -> str:
+    """The values that tell a run from the others of its cell, with their names if those fit."""
+    named = (f"{name} " * (len(name) <= _LONGEST_NAME) for name in names)
+    values = (sweep.value_text(name, cell) for name in names)
+    return ", ".join(name + value for name, value in zip(named, values, strict=True))
 
 
 def _states(sweep: KeyedSweep, page: Positions) -> list[str]:
     return ["not run yet" if state == PENDING else str(state) for state in sweep.state[page]]
 
 
-def _infected(sweep: KeyedSweep, cell: int) -> NDArray[np.bool_] | None:
+def _cell_states(sweep: KeyedSweep, cell: int) -> Pixels | None:
+    """255 for each lattice cell that is infected, less if it has healed, and 0 for the rest."""
     if not sweep.cells.done[cell]:
         return None
     try:
-        times = sweep.grid["infected_at"].variable.isel(sweep.cells.index(cell))
-        return np.asarray(np.isfinite(times.values))
+        infected, *healed = (
+            np.isfinite(sweep.grid[name].variable.isel(sweep.cells.index(cell)).values)
+            for name in filter(sweep.grid.__contains__, ("infected_at", "healed_at"))
+        )
     except Exception:
         # One damaged run leaves the others on show. Choosing it gives the cause.
         return None
+    return np.asarray(infected * np.uint8(255) - (healed[0] * np.uint8(205) if healed else 0))
 
 
-def _picture(infected: NDArray[np.bool_]) -> str:
-    grey = Image.fromarray(infected.astype(np.uint8) * 255)
+def _picture(states: Pixels, side: int) -> str:
+    grey = Image.fromarray(states[Crop.around(states > 0, side).cut()])
     small = grey.resize((_PIXELS, _PIXELS), Image.Resampling.BOX)
     file = io.BytesIO()
     ImageOps.colorize(small, look.CORNEA, look.STAIN).save(file, "PNG", compress_level=1)

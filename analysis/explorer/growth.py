@@ -8,13 +8,14 @@ from bokeh.models import LinearColorMapper
 from holoviews.plotting.util import process_cmap
 
 from analysis.explorer import look
-from analysis.explorer.maps import Maps, add_colour_bar, image_source, placed
+from analysis.explorer.maps import Maps, add_colour_bar, image_source, no_image, placed
 from analysis.explorer.session import Session
 from analysis.plots import palette
 from analysis.plots.closeup import Playback
 
 _FRAMES_PER_PLAY = 80
 _FRAME_MS = 100
+_CLEAR = "#00000000"
 _TRACK_STYLE = f"""
 .noUi-base::after {{
   content: ""; position: absolute; top: calc(100% + 3px); height: 4px;
@@ -30,7 +31,6 @@ class Growth:
         self._session = session
         self._lesion: Playback | None = None
         self._step: int | None = None
-        self._peak = 0.0
         # u(t) is infected_at ≤ t, so the browser draws it from the times that it already has.
         self._u_colours = LinearColorMapper(
             palette=[look.STAIN],
@@ -48,6 +48,12 @@ class Growth:
             maps.figure("v_map", "Cytokine, v", self._v, self._v_colours, "v"),
             maps.figure("time_map", "Step of infection", times, self._time_colours, "Step"),
         ]
+        self._healed = image_source("healed_at")
+        self._healed_colours = LinearColorMapper(
+            palette=[palette.HEALED_COLOUR], low=-1, high=0, high_color=_CLEAR, nan_color=_CLEAR
+        )
+        healed = {"source": self._healed, "color_mapper": self._healed_colours}
+        self.figures[0].image("image", "x", "y", "side", "side", **healed)
         add_colour_bar(self.figures[1], self._v_colours)
         add_colour_bar(self.figures[2], self._time_colours)
         self._slider = pn.widgets.IntSlider(
@@ -73,14 +79,19 @@ class Growth:
         step = lesion.steps if wanted is None else min(wanted, lesion.steps)
         if step == self._step:
             return
-        v = lesion.v(step)
         if self._step is None:
-            self._time_colours.high, self._peak = max(lesion.last_growth, 1), 1e-9
+            self._time_colours.high = max(lesion.last_growth, 1)
+            self._healed.data = placed(lesion, lesion.healed_at) if lesion.heals else no_image()
             self._slider.styles = _treated_track(lesion)
-        # The scale only ever widens, so that colours mean the same from step to step.
-        self._step, self._peak = step, max(self._peak, float(v.max()))
-        self._v.data, self._v_colours.high = placed(lesion, v, lesion.v_stride), self._peak
-        self._u_colours.high = step + 0.5
+        self._step = step
+        self._u_colours.high = self._healed_colours.high = step + 0.5
+        if lesion.why_no_v:
+            self._v.data = no_image()
+        else:
+            v = lesion.v(step)
+            # The scale is the last step's if that will do, so that colours keep their meaning.
+            self._v_colours.high = max(lesion.last_peak, float(v.max()), 1e-9)
+            self._v.data = placed(lesion, v, lesion.v_stride)
         label = "Step (treated)" if step in lesion.treated else "Step"
         self._slider.param.update(end=max(lesion.steps, 1), value=step, label=label)
 

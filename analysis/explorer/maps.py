@@ -68,9 +68,14 @@ def placed(lesion: Closeup, values: Any, stride: int = 1) -> dict[str, Any]:
     return {"image": [values], "x": [x], "y": [y], "side": [len(values) * stride * lesion.dx]}
 
 
+def no_image() -> dict[str, Any]:
+    """The same columns, empty."""
+    return {"image": [], "x": [], "y": [], "side": []}
+
+
 def image_source(name: str) -> ColumnDataSource:
-    """An empty source for the columns of `Closeup.image`."""
-    return ColumnDataSource({"image": [], "x": [], "y": [], "side": []}, name=name)
+    """An empty source for those columns."""
+    return ColumnDataSource(no_image(), name=name)
 
 
 def add_colour_bar(drawn: Any, colours: LinearColorMapper) -> None:

@@ -14,7 +14,7 @@ from analysis.plots.sweep import Mask
 from analysis.source import Source
 
 
-class Catalogue:
+class Library:
     """A study's sweeps and embeddings, opened once for all visitors and again after a change."""
 
     def __init__(self, source: Source) -> None:
@@ -45,8 +45,8 @@ class Session:
 
     view: View
 
-    def __init__(self, catalogue: Catalogue, view: View) -> None:
-        self.catalogue, self.source, self.trouble = catalogue, catalogue.source, ""
+    def __init__(self, library: Library, view: View) -> None:
+        self.library, self.source, self.trouble = library, library.source, ""
         self._listeners: list[Callable[[], None]] = []
         self._settle(view)
 
@@ -66,6 +66,11 @@ class Session:
             self._settle(view)
         self._tell()
 
+    def open(self, view: View) -> None:
+        """Goes to another view altogether."""
+        self._settle(view)
+        self._tell()
+
     def choose_run(self, run: int) -> None:
         """Shows a run, and moves the selectors, the chosen cell and if need be the sweep to it."""
         if run not in self.sweep.cells.run:
@@ -78,20 +83,19 @@ class Session:
         cell = int(np.argmax(holding * (1 + self.shown() + self.replicates())))
         moved = self.view.axes if self.shown()[cell] else [*self.view.axes, *self.view.fixed]
         at = {**self.view.at, **self.sweep.keys(cell, moved)}
-        self._settle(replace(self.view, at=at, run=run, step=None))
-        self._tell()
+        is_twin = run in self.sweep.cells.run[self.sweep.twins(self.view.run)]
+        self.open(replace(self.view, at=at, run=run, step=self.view.step if is_twin else None))
 
     def refresh(self) -> None:
         """Picks up new runs. If the study cannot be read, the last view of it stays."""
         before = self.trouble
         try:
-            self.catalogue.refresh()
+            self.library.refresh()
             self.trouble = ""
         except Exception as error:
             self.trouble = str(error)
-        if self.catalogue.sweeps is not self.sweeps or self.trouble != before:
-            self._settle(self.view)
-            self._tell()
+        if self.library.sweeps is not self.sweeps or self.trouble != before:
+            self.open(self.view)
 
     def shown(self) -> Mask:
         """The grid's cells that the selectors leave."""
@@ -107,7 +111,7 @@ class Session:
         return int(found[0]) if len(found) else None
 
     def _settle(self, view: View) -> None:
-        self.sweeps, self.embeddings = self.catalogue.sweeps, self.catalogue.embeddings
+        self.sweeps, self.embeddings = self.library.sweeps, self.library.embeddings
         largest = max(self.sweeps.values(), key=lambda sweep: len(sweep.cells.run))
         self.sweep = self.sweeps.get(view.sweep, largest)
         self.view = view.settled(self.sweep)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from analysis.ensemble.axes import is_numeric, other_axes
 from analysis.ensemble.quantities import quantities
-from analysis.ensemble.runs import parameters
+from analysis.ensemble.runs import MODEL_ID, own_coordinates, parameters
 from analysis.plots.cells import value_text
 from analysis.plots.sweep import Mask, Positions, StoredSweep
 
@@ -29,6 +29,7 @@ class KeyedSweep(StoredSweep):
         self.name, self.quantities = name, quantities(grid)
         fixed = sorted(parameters(grid), key=lambda name: name != "gamma")[:1]
         names = [name for name in self.varying if name != "seed"] or fixed
+        names += own_coordinates(grid)
         names += ["seed"] if "seed" in self.varying else []
         self._codes: dict[str, NDArray[np.intp]] = {}
         self._values: dict[str, pd.Series] = {}
@@ -86,6 +87,16 @@ class KeyedSweep(StoredSweep):
                 mask &= self._codes[name] == self._values[name].index.get_loc(key)
         return mask
 
+    def twins(self, run: int | None) -> Mask:
+        """The cells that hold this run, or one that differs from it only in its treatment."""
+        return np.isin(self.cells.family, self.cells.family[self.cells.run == run])
+
+    def identity(self, cell: int) -> tuple[object, ...]:
+        """All that decides a cell's lesion and its measurement. A run's number is not enough."""
+        names = [*parameters(self.grid), *filter(self.grid.__contains__, [MODEL_ID])]
+        values = [str(self.values(name)[cell]) for name in names]
+        return *values, self.state[cell], self.grid.attrs.get("analysis")
+
     def distinct(self, mask: Mask) -> Positions:
         """One of the marked cells for each run among them, in the grid's order."""
         return self.once(np.flatnonzero(mask))
@@ -110,7 +121,7 @@ class KeyedSweep(StoredSweep):
         index = self.cells.index(cell)
         labelled = {dim: self.grid[dim].item(at) for dim, at in index.items() if dim in self.grid}
         numbered = {dim: at for dim, at in index.items() if dim not in labelled}
-        line = f"study.open_study({location!r}, sweep={self.name!r})"
+        line = f"study.open_study({location!r}, sweep={self.name!r})" if location else "ds"
         for method, picks in (("isel", numbered), ("sel", labelled)):
             arguments = ", ".join(f"{dim}={_literal(at)}" for dim, at in picks.items())
             line += f".{method}({arguments})" if picks else ""

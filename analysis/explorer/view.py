@@ -75,7 +75,9 @@ class View:
             if sweep.has(name, key := self.at.get(name, "")):
                 there = shown & sweep.where({name: key})
                 shown = there if there.any() else shown
+        # The chosen run stays if it can, or else gives way to a twin, at the same step.
         same = np.flatnonzero(shown & (sweep.cells.run == self.run))
+        same = same if len(same) else np.flatnonzero(shown & sweep.twins(self.run))
         cell = int(same[0]) if len(same) else sweep.showpiece(shown)
         at = fixed | sweep.keys(cell, view.axes)
         step = self.step if len(same) else None

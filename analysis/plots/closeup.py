@@ -116,6 +116,23 @@ class Playback(Closeup):
 
     def v(self, step: int) -> NDArray[np.float32]:
         """v in the square, at every `v_stride`-th cell."""
+        return self._last_v if step == self.steps else self._read_v(step)
+
+    @cached_property
+    def last_peak(self) -> float:
+        """The greatest v at the last step."""
+        return float(self._last_v.max())
+
+    @cached_property
+    def why_no_v(self) -> str:
+        """What the user has to do to see v, which may need the code of a model; or ""."""
+        return self._source.why_no_v(self.run)
+
+    @cached_property
+    def _last_v(self) -> NDArray[np.float32]:
+        return self._read_v(self.steps)
+
+    def _read_v(self, step: int) -> NDArray[np.float32]:
         frame = self._trajectory["v"].isel(step=step).values
         return np.asarray(frame[self.crop.cut(self.v_stride)], np.float32)
 

@@ -10,7 +10,13 @@ from analysis.errors import InputError
 from study.notices import notice
 
 
-def explore(store: str, *, port: int = 0, no_browser: bool = False) -> None:
+def explore(
+    store: str,
+    *,
+    port: int = 0,
+    no_browser: bool = False,
+    model: list[str] | None = None,
+) -> None:
     """Explore a study in the browser, from its phase diagrams down to one lesion's growth.
 
     It listens on this computer only, never writes to the store, and picks up new runs.
@@ -19,17 +25,18 @@ def explore(store: str, *, port: int = 0, no_browser: bool = False) -> None:
         store: The study's Zarr store: a path or a URL.
         port: The port to listen on. By default, a free one.
         no_browser: Print the address without opening it.
+        model: The file of your own model, which its exact v needs. Repeat it for several.
     """
     if not 0 <= port <= 65535:
         raise InputError(f"--port is {port}; give a number up to 65535, or 0 for any free port")
     with _stopping_at_once():
-        _serve(store, port, no_browser)
+        _serve(store, port, no_browser, model)
 
 
-def _serve(store: str, port: int, no_browser: bool) -> None:
+def _serve(store: str, port: int, no_browser: bool, model: list[str] | None) -> None:
     from study.reading.opening import source
 
-    opened = source(store)
+    opened = source(store, model)
 
     import webbrowser
 

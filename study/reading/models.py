@@ -58,6 +58,11 @@ def row_of(run: xr.Dataset) -> dict[str, Any]:
     return {"model": key} | {name: run[name].values.item() for name in names}
 
 
+def why_no_v(run: xr.Dataset, model: ModelSource = None) -> str:
+    """How to name the code that one run's exact v needs; "" if it needs none, or has it."""
+    return catalogue_of(run, model).why_no_v(row_of(run)["model"]) or ""
+
+
 def source_of(records: Records, name: str, store: object) -> str:
     """The code of the model with this name or key, as it was last run."""
     keys = {label: key for key, label in labels_of(records).items() if key != PAPER}

@@ -1,5 +1,6 @@
 """The ways into a stored study. None of them writes."""
 
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -12,12 +13,17 @@ from study.errors import StudyError
 from study.reading import datasets
 from study.reading.datasets import grid, run_list
 from study.reading.embeddings import open_maps
-from study.reading.models import ModelSource, code_of
+from study.reading.models import ModelSource, code_of, why_no_v
 from study.reading.trajectories import trajectory
 from study.store.embeddings import latest_maps
 from study.store.files import digest_of
 from study.store.location import StorePath, locate
 from study.store.snapshot import Snapshot, open_arrays, read_snapshot
+
+_EXPLORED = (
+    *("done", "failure", "morphology", "area", "radius", "eligible", "root", "tip", "profile"),
+    *("infected_at", "steps", "last_growth", "stop_reason"),
+)
 
 
 def open_study(
@@ -74,16 +80,23 @@ def run_table(ds: xr.Dataset) -> pd.DataFrame:
         raise StudyError(str(error)) from None
 
 
-def explore(store: StorePath, *, model: ModelSource = None) -> Any:
+def explore(store: StorePath | xr.Dataset, *, model: ModelSource = None) -> Any:
     """The explorer as a Panel object, which shows itself in a notebook.
 
     Args:
-        store: The study's path or fsspec URL.
+        store: The study's path or fsspec URL. Or a Dataset of its runs, to which you may have
+            added measures, which become quantities, and coordinates, which become axes.
         model: As `open_study` takes it.
     """
+    from analysis.ensemble.selections import require
     from analysis.explorer.app import build
 
-    return build(source(store, model))
+    if not isinstance(store, xr.Dataset):
+        return build(source(store, model))
+    require(store, _EXPLORED, "for the explorer")
+    sweeps = {str(store.attrs.get("sweep", "runs")): store}
+    fields = partial(trajectory, model=model), partial(why_no_v, model=model)
+    return build(Source("", lambda: sweeps, *fields, lambda: None, dict))
 
 
 def open_sweeps(
@@ -117,6 +130,7 @@ def source(store: StorePath, model: ModelSource = None) -> Source:
         str(location),
         lambda: open_sweeps(store, code=code),
         trajectory,
+        why_no_v,
         progress,
         lambda: open_maps(location),
     )

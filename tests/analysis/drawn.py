@@ -84,7 +84,9 @@ def profiles(
     return np.where(node < length, np.maximum(drawn, 1), np.nan)
 
 
-def lesion(rng, *, hub=HUBS["none"], deviation=0.15, ragged=0.6, end=ENDS["bulb"], change=0.0, disc=0.0):
+def lesion(
+    rng, *, hub=HUBS["none"], deviation=0.15, ragged=0.6, end=ENDS["bulb"], change=0.0, disc=0.0
+):
     """The cells of a hub with four winding arms, whose edges are `ragged` by so many cells.
 
     With `disc`, each arm ends in a disc that much wider than itself.

@@ -16,7 +16,7 @@ from analysis.explorer import tabs
 from analysis.explorer.app import page
 from analysis.explorer.diagram import cell_at
 from analysis.explorer.gallery import Thumbnails
-from analysis.explorer.session import Catalogue, Session
+from analysis.explorer.session import Library, Session
 from analysis.explorer.view import View
 from analysis.plots.cells import lay_out
 from analysis.wording import number
@@ -25,7 +25,7 @@ from study.store.arrays import Arrays
 
 
 def opened(origin, query=""):
-    session = Session(Catalogue(origin), View.from_query(query))
+    session = Session(Library(origin), View.from_query(query))
     return session, page(session)
 
 
@@ -55,13 +55,13 @@ def test_every_kind_of_sweep_shows_and_its_line_of_python_selects_the_run(spec, 
     "query", ["sweep=gone", "x=nope&y=nope&quantity=nope&tab=nope", "n=7&gamma=9&run=-1&step=x"]
 )
 def test_a_stale_url_falls_back_to_the_first_view(varied, query):
-    catalogue = Catalogue(source(varied))
-    found = Session(catalogue, View.from_query(query)).view
-    assert replace(found, tab="") == Session(catalogue, View()).view
+    library = Library(source(varied))
+    found = Session(library, View.from_query(query)).view
+    assert replace(found, tab="") == Session(library, View()).view
 
 
 def test_changing_an_axis_keeps_the_chosen_run(varied):
-    session = Session(Catalogue(source(varied)), View(at={"type": "E", "gamma": "3.0", "n": "10"}))
+    session = Session(Library(source(varied)), View(at={"type": "E", "gamma": "3.0", "n": "10"}))
     before = session.view
     session.change(y="n")
     assert (session.view.run, session.view.fixed) == (before.run, {"type": "E"})
