@@ -50,6 +50,8 @@ def write_movie(
         raise InputError(f"{path}: give a name that ends in {' or '.join(_ENCODERS)}")
     with replacing(path) as partial, styled():
         lesion = Playback(run, source)
+        if lesion.why_no_v:
+            raise InputError(f"{source.location}: {lesion.why_no_v}")
         last = lesion.last_shown
         steps = np.linspace(0, last, min(frames, last + 1)).round().astype(int).tolist()
         encode(_Film(lesion, steps, title), partial, fps)

@@ -23,7 +23,8 @@ class Address(JSComponent):
     _esm = """
     export function render({ model }) {
       const show = ({ query, is_new }) => {
-        if (query !== location.search) history[is_new ? "pushState" : "replaceState"]({}, "", query);
+        if (query === location.search) return;
+        history[is_new ? "pushState" : "replaceState"]({}, "", query);
       };
       model.on("entry", () => show(model.entry));
       addEventListener("popstate", () => model.send_msg(location.search));

@@ -26,6 +26,7 @@ _CAPTION = (
     "last step, under the lesion's outline. Each picture has its own scales."
 )
 _TREATED = " Orange marks the treated steps, and outlines the lesion that the treatment found."
+_NO_CODE = " Where no frame is stored, v needs the model's code: name its file with --model FILE."
 
 # Values of v, the cells between them, and the first one's row and column in the lesion's crop.
 _Samples = tuple[NDArray[Any], int, tuple[int, int]]
@@ -45,6 +46,7 @@ def fields(sweep: ArrangedSweep) -> Iterator[Block]:
     width = figure_width(_LETTER + across * (_LARGEST + _GAP) - _GAP)
     side = (width - 0.01 - _LETTER + _GAP) / across - _GAP
     sheet = Sheet(width, head + down * (side + _BAR))
+    samples = {cell: _final_v(sweep, cell, lesion) for cell, lesion in lesions.items()}
     for column, (cell, lesion) in enumerate(lesions.items()):
         u = Square(_LETTER + column * (side + _GAP), head, side)
         v = u._replace(left=u.left + side + _GAP) if alone else u._replace(top=u.bottom + _BAR)
@@ -57,9 +59,10 @@ def fields(sweep: ArrangedSweep) -> Iterator[Block]:
         if column == 0 and not alone:
             sheet.write(_LETTER / 2.5, u.top + side / 2, "u", weight="bold", size=11)
             sheet.write(_LETTER / 2.5, v.top + side / 2, "v", weight="bold", size=11)
-        _draw(sheet, lesion, _final_v(sweep, cell, lesion), u, v)
+        _draw(sheet, lesion, samples[cell], u, v)
     caption = _CAPTION + _TREATED * any(lesion.treated for lesion in lesions.values())
     caption += " Healed cells are grey." * any(lesion.heals for lesion in lesions.values())
+    caption += _NO_CODE * any(each is None for each in samples.values())
     yield Plot("fields", "Infection and cytokine", caption, sheet.figure)
 
 
@@ -79,26 +82,29 @@ def _chosen(sweep: ArrangedSweep) -> list[int]:
     return sorted(list(by_run.values())[:most], key=order.index)
 
 
-def _final_v(sweep: ArrangedSweep, cell: int, lesion: Playback) -> _Samples:
+def _final_v(sweep: ArrangedSweep, cell: int, lesion: Playback) -> _Samples | None:
     run, crop = sweep.run(cell), lesion.crop
     if "v" in run and run.sizes["x_v"] > 1:
         stride = round(float(run["x_v"][1] - run["x_v"][0]) / lesion.dx)
-        if crop.side >= _FEWEST_SAMPLES * stride:
+        if crop.side >= _FEWEST_SAMPLES * stride or lesion.why_no_v:
             try:
                 stored = run["v"].isel(frame=-1).values
             except OSError:
                 sweep.unreadable.add(int(run["run"]))
             else:
                 return stored, stride, (-crop.row, -crop.column)
-    return lesion.v(lesion.steps), lesion.v_stride, (0, 0)
+    return None if lesion.why_no_v else (lesion.v(lesion.steps), lesion.v_stride, (0, 0))
 
 
-def _draw(sheet: Sheet, lesion: Playback, samples: _Samples, u: Square, v: Square) -> None:
+def _draw(sheet: Sheet, lesion: Playback, samples: _Samples | None, u: Square, v: Square) -> None:
     last = lesion.last_shown if lesion.treated else lesion.last_change
     cells = lesion.crop.side
     sheet.picture(pictures.infection(lesion, last, last, round(u.side * DPI)), u)
     sheet.time_bar(u, last, lesion.treated, "step")
     sheet.corner_bar(u, cells * lesion.dx)
+    if samples is None:
+        sheet.write(v.middle, v.top + v.side / 2, "needs --model")
+        return
 
     values, stride, first = samples
     field = pictures.sampled(values, stride, cells, round(v.side * DPI), first)

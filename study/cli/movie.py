@@ -20,6 +20,7 @@ def movie(
     sweep: str | None = None,
     frames: int = 100,
     fps: int = 20,
+    model: list[str] | None = None,
 ) -> None:
     """Film one run's growth, with the infection u beside the cytokine v.
 
@@ -30,6 +31,7 @@ def movie(
         sweep: Look for the run in this sweep only.
         frames: The most frames, spread evenly over the lesion's growth.
         fps: Frames a second.
+        model: The file of your own model, which its exact v needs. Repeat it for several.
     """
     for flag, value, least, most in (
         ("frames", frames, 2, _MOST_FRAMES),
@@ -45,7 +47,7 @@ def movie(
     from study.reading.opening import source
     from study.reading.selection import select_run
 
-    run = select_run(store, where, sweep)
+    run = select_run(store, where, sweep, model)
     name = describe(row_of(run))
     if not run["done"]:
         raise InputError(

@@ -19,6 +19,7 @@ def report(
     sweep: str | None = None,
     export: Path | None = None,
     width: float | None = None,
+    model: list[str] | None = None,
 ) -> None:
     """Write a study's figures and tables as one HTML file that works offline.
 
@@ -28,13 +29,14 @@ def report(
         sweep: Only this sweep.
         export: A folder that also gets each figure as PNG and PDF, and each table as CSV.
         width: Lay out every figure at this width in mm, such as a journal's column of 85.
+        model: The file of your own model, which its exact v needs. Repeat it for several.
     """
     if width is not None and not _NARROWEST <= width <= _WIDEST:
         raise InputError(f"--width is {width:g}; give a width in mm from {_NARROWEST} to {_WIDEST}")
 
     from study.reading.opening import source
 
-    study = source(store)
+    study = source(store, model)
 
     from analysis.page.writing import is_page
     from analysis.report.writing import write_report

@@ -18,6 +18,7 @@ from study.design.runs import (
     rows,
 )
 from study.errors import StudyError
+from study.reading.models import ModelSource, code_of
 from study.store import schema
 from study.store.location import locate
 from study.store.origin import Origin
@@ -77,7 +78,7 @@ class Lesions:
         return self.origin.lesion(run, rows(self.parameters, [at])[0], int(self.steps[at]))
 
 
-def stored_runs(ds: xr.Dataset) -> StoredRuns:
+def stored_runs(ds: xr.Dataset, model: ModelSource = None) -> StoredRuns:
     """Refuses a Dataset whose cells are not the runs of the one store that it was opened from."""
     if not isinstance(ds, xr.Dataset):
         raise StudyError(f"expected {_FROM}, not {type(ds).__name__}")
@@ -105,7 +106,8 @@ def stored_runs(ds: xr.Dataset) -> StoredRuns:
     found = xr.DataArray(values, numbers.coords, numbers.dims)
     if "done" not in ds.variables:
         found = found.where(~_masked(ds, found.variable, stored), -1)
-    code = source.code if isinstance(source, Origin) else None
+    code = code_of(model, stored.header.models, stored.arrays.location)
+    code = code or (source.code if isinstance(source, Origin) else None)
     return StoredRuns(found, stored, Origin.of(stored, code))
 
 

@@ -22,7 +22,7 @@ from sims.parameters import TREATMENT, is_treated
 from study.design.runs import DEFAULTS, Numbers, describe
 from study.errors import StudyError
 from study.reading.derived import stored_runs
-from study.reading.models import catalogue_of, row_of
+from study.reading.models import ModelSource, catalogue_of, row_of
 from study.store import schema
 
 Steps = int | slice | Iterable[int] | None
@@ -30,7 +30,9 @@ _MOST_RUNS_IN_A_CHUNK = 16
 _FIELDS = {each.name: each for each in schema.IMAGES if each.name in ("u", "v")}
 
 
-def trajectory(run: xr.Dataset, steps: Steps = None, stride: int = 1) -> xr.Dataset:
+def trajectory(
+    run: xr.Dataset, steps: Steps = None, stride: int = 1, *, model: ModelSource = None
+) -> xr.Dataset:
     """The exact u and v of any selection of runs, over its dimensions and (step, y, x).
 
     Nothing is read or computed until values are asked for. Past a run's last step, and for a run
@@ -44,10 +46,11 @@ def trajectory(run: xr.Dataset, steps: Steps = None, stride: int = 1) -> xr.Data
         steps: The steps to give, such as `range(0, 300, 10)` or `[100]`. By default all, up to the
             last step of the longest run.
         stride: Give every `stride`-th row and column only.
+        model: As `open_study` takes it, if the Dataset was opened without.
     """
     stride = _whole(stride, "stride", least=1)
     is_plain = steps is None and stride == 1
-    runs = _from_its_arrays(run, squeeze=is_plain) or _from_its_store(run)
+    runs = _from_its_arrays(run, model, squeeze=is_plain) or _from_its_store(run, model)
     step = _steps(steps, runs.last_step)
     lattice = {dim: each[::stride] for dim, each in runs.lattice.items()}
     shape = (*runs.numbers.shape, len(step), *map(len, lattice.values()))
@@ -82,9 +85,9 @@ class _Runs:
     lattice: dict[str, xr.Variable]
 
 
-def _from_its_store(ds: xr.Dataset) -> _Runs:
+def _from_its_store(ds: xr.Dataset, model: ModelSource) -> _Runs:
     """Each task reads the histories that it needs, so that none is held between tasks."""
-    selection = stored_runs(ds)
+    selection = stored_runs(ds, model)
     numbers, columns = selection.numbers, selection.stored.columns
     lattice = selection.lattice(ds)
     if lattice is None:
@@ -100,7 +103,7 @@ def _from_its_store(ds: xr.Dataset) -> _Runs:
     return _Runs(numbers, lesion, parameter, int(last_step), lattice)
 
 
-def _from_its_arrays(run: xr.Dataset, *, squeeze: bool) -> _Runs | None:
+def _from_its_arrays(run: xr.Dataset, model: ModelSource, *, squeeze: bool) -> _Runs | None:
     """One whole run needs no store, so it may have been loaded, saved or joined to others."""
     if not isinstance(run, xr.Dataset):
         return None
@@ -110,7 +113,7 @@ def _from_its_arrays(run: xr.Dataset, *, squeeze: bool) -> _Runs | None:
     if not needed <= set(run.variables) or run["done"].size != 1:
         return None
     one = run.squeeze(run["done"].dims)
-    models, row = catalogue_of(one), row_of(one)
+    models, row = catalogue_of(one, model), row_of(one)
     if (heals := models.heals(row["model"])) and "healed_at" not in one:
         return None
     if one["done"].values.item() != 1 or one["steps"].isnull():

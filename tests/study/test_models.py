@@ -132,10 +132,33 @@ def test_the_named_file_gives_exact_v_unless_it_was_edited(own):
     run = study.open_study(own, model=file).sel(model="Late", lag=6, seed=0)
     expected = sims.simulate(Delayed(lag=6, **LATTICE), solver="dense")
     np.testing.assert_allclose(study.trajectory(run).v[30], expected.v(30), atol=1e-9)
+    unnamed = study.open_study(own).sel(model="Late", lag=6)
+    for runs in (unnamed, unnamed.isel(seed=[0])):
+        found = study.trajectory(runs, [30], model=file).v[0, 0]
+        np.testing.assert_allclose(found, expected.v(30), atol=1e-9)
     edit(file, "0.5", "0.4")
     with pytest.raises(study.StudyError, match=r"Late has been edited.*--source Late@"):
         study.open_runs(own, model=f"{file}:Late")
     assert "onset" not in sys.modules
+
+
+def test_a_movie_needs_the_code_only_where_v_does(own, cli):
+    film = ("movie", own, "--frames", 3, "-o", own.with_name("film.gif"), "--where")
+    assert cli(*film, "model=healing,seed=0")[0] == 0
+    status, _, errors = cli(*film, "model=Late,lag=6,seed=0")
+    assert (status, errors.count("--model FILE.py")) == (2, 1)
+    assert cli(*film, "model=Late,lag=6,seed=0", "--model", own.with_name("late.py"))[0] == 0
+
+
+def test_a_report_without_frames_says_how_to_get_v(own, cli, client):
+    spec, bare = own.with_suffix(".toml"), own.with_name("bare.zarr")
+    edit(spec, "frames = 2", "frames = 0")
+    edit(spec, '["paper", "late.py:Late", "healing"]', '"late.py:Late"')
+    edit(spec, "healing_rate = 0.02", "")
+    study.run(spec, bare, client, progress=False)
+    for named in ((), ("--model", own.with_name("late.py"))):
+        assert cli("report", bare, *named)[0] == 0
+        assert ("with --model FILE" in bare.with_suffix(".html").read_text()) == (not named)
 
 
 def test_other_settings_measure_again_without_the_code(own, client, simulated):
