@@ -39,7 +39,7 @@ def small(analysis=(), output=(), **parameters):
 
 def by_identity(store):
     runs = study.open_runs(store)
-    runs = runs.sortby(list(sims.Parameters.model_fields)).drop_vars("run")
+    runs = runs.sortby([*sims.Parameters.model_fields, "model_id"]).drop_vars("run")
     # How far the profiles are padded depends on the store's history.
     return runs.isel(node=slice(int(np.nan_to_num(runs.branch_nodes).max()))).compute()
 

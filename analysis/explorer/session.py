@@ -60,7 +60,7 @@ class Session:
         view = replace(self.view, **changes)
         if view == self.view:
             return
-        if changes.keys() <= {"step", "tab", "encoder", "colour"}:
+        if changes.keys() <= {"step", "tab", "encoder", "colour"} and view.run is not None:
             self.view = view
         else:
             self._settle(view)

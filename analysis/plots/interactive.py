@@ -83,7 +83,7 @@ def _axis_options(axis: ChartAxis, letter: str) -> dict[str, Any]:
     options = {
         f"{letter}label": axis.label,
         f"{letter}lim": tuple(sorted(axis.limits)),
-        f"invert_{letter}axis": axis.limits[0] > axis.limits[1],
+        f"invert_{letter}axis": bool(axis.limits[0] > axis.limits[1]),
         f"log{letter}": axis.log,
     }
     # HoloViews takes an empty list for no choice, so an axis without ticks gets one out of sight.

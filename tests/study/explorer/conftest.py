@@ -49,3 +49,14 @@ def varied(spec, client, tmp_path_factory):
 @pytest.fixture(scope="session")
 def grid(spec, varied):
     return study.open_study(varied, sweep=next(iter(spec["sweeps"])))
+
+
+@pytest.fixture(scope="session")
+def treated(client, tmp_path_factory):
+    """A store of twins: each seed without a treatment, and with one that stops at two times."""
+    parameters = {"size": 160, "stop_radius": 0.4, "max_steps": 400, "type": "A", "gamma": 3.0}
+    parameters |= {"added_cytokine": [0.0, 0.02], "treatment_start": 50}
+    parameters |= {"treatment_stop": [100, 140], "seed": {"count": 4}}
+    path = tmp_path_factory.mktemp("explored") / "treated.zarr"
+    study.run({"name": "twins", "parameters": parameters}, path, client, progress=False)
+    return path

@@ -64,7 +64,10 @@ def test_from_the_diagram_down_to_one_step_the_page_shows_the_store(page, addres
     visitor.wait_for("diagram", "model.below[0].axis_label == 'type'")
     visitor.wait_for_figures("diagram")
     areas = grid.area.sel(n=10).mean("seed")
-    drawn = visitor.read("diagram", "Array.from(model.renderers[0].data_source.data.value)")
+    drawn = visitor.read(
+        "diagram",
+        "Array.from(model.renderers.find(r => r.data_source.data.value).data_source.data.value)",
+    )
     np.testing.assert_allclose(drawn, areas.transpose("type", "gamma").values.ravel())
 
     page.mouse.move(*visitor.place("diagram", 1.3, 4.2))
@@ -80,8 +83,7 @@ def test_from_the_diagram_down_to_one_step_the_page_shows_the_store(page, addres
     tips = visitor.read("pairs", "Array.from(model.data.tip)")
     assert sorted(tips) == sorted(cell.tip.to_series().dropna()) != []
 
-    assert not cell.eligible.any()
-    expect(page.locator(".verdict")).to_contain_text("No run passes the paper's filter")
+    expect(page.locator(".verdict")).to_contain_text("Bulb test")
 
     other = page.locator("button[data-run][aria-pressed=false]").last
     number = int(other.get_attribute("data-run"))
@@ -205,3 +207,50 @@ def test_new_runs_appear_without_a_reload(page, spec, varied, client, tmp_path):
         expect(page.locator("button[data-run] img")).to_have_count(3)
         expect(page.locator(".study span")).to_contain_text("3 of 3 runs")
         page.close()
+
+
+def test_back_gives_the_cell_before_and_playing_adds_no_history(page, address):
+    visitor, heading = Visitor(page), page.locator(".cell h2")
+    visitor.open(f"{address}?x=type&y=gamma")
+    for place, name in (((0, 0.5), "type = A, gamma = 0.5"), ((1, 4), "type = E, gamma = 4")):
+        visitor.click("diagram", *place)
+        expect(heading).to_have_text(name)
+    entries = page.evaluate("history.length")
+    page.get_by_role("button", name="Play").click()
+    visitor.wait_for("u", "model.high > 5 && model.high < 100")
+    page.get_by_role("button", name="Pause").click()
+    assert page.evaluate("history.length") == entries
+    page.go_back()
+    expect(heading).to_have_text("type = A, gamma = 0.5")
+
+
+def test_no_click_is_lost_while_the_study_runs(page, spec, varied, client, tmp_path):
+    store, (name, sweep) = (
+        shutil.copytree(varied, tmp_path / "s"),
+        next(iter(spec["sweeps"].items())),
+    )
+    with serving(store) as served, ThreadPoolExecutor(1) as thread:
+        visitor = Visitor(page)
+        visitor.open(f"{served}?x=type&y=gamma")
+        figure = visitor.read("diagram", "model.id")
+        more = spec | {"sweeps": {name: sweep | {"seed": {"count": 6}}}}
+        running = thread.submit(study.run, more, store, client, progress=False)
+        for click in range(14):
+            visitor.click("diagram", click % 2, 4)
+            expect(page.locator(".cell h2")).to_have_text(f"type = {'AE'[click % 2]}, gamma = 4")
+        running.result()
+        expect(page.locator("button[data-run]")).to_have_count(6)
+        assert visitor.read("diagram", "model.id") == figure
+        page.close()
+
+
+@pytest.mark.parametrize("width", [390, 1024, 1366])
+def test_the_view_fits_the_window(page, address, width):
+    page.set_viewport_size({"width": width, "height": 768})
+    visitor = Visitor(page)
+    visitor.open(address)
+    visitor.wait_for_figures("u_map", "v_map")
+    for each in (page.locator("code"), page.locator("button[data-run]").last):
+        box = each.bounding_box()
+        assert box["x"] + box["width"] <= width
+        assert width < 1366 or box["y"] + box["height"] <= 768

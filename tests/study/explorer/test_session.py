@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import panel as pn
 import pytest
+from bokeh.models import Line
 
 import sims
 import study
@@ -103,13 +104,15 @@ def test_a_cell_shows_both_tests_and_its_mean_width(varied):
     assert f"in {row.swelling_runs} runs" in said
     assert f"The paper's test of tip > root: p = {number(row.p_value, 2)}" in said
     assert f"roughness alone gives {number(row.roughness, 2)}" in said
-    (width,) = shown.get_root().select_one({"name": "ends"}).data["width"]
+    figure = shown.get_root().select_one({"name": "ends_plot"})
+    lines = [each.data_source.data for each in figure.renderers if isinstance(each.glyph, Line)]
+    width = max((line.get("width", ()) for line in lines), key=len)
     np.testing.assert_allclose(width, end_widths(ds).width)
 
 
 def test_damaged_profiles_leave_the_rest_of_the_page(varied, tmp_path):
     store = shutil.copytree(varied, tmp_path / "damaged.zarr")
-    for chunk in (store / "profile").glob("c*"):
+    for chunk in [*store.glob("profile/c*"), *store.glob("tip_swelling/c*")]:
         chunk.write_bytes(b"damaged")
     session, shown = opened(source(store), "sweep=seeds&x=gamma&quantity=swelling")
     assert "cannot be drawn" in text(shown, "hint")
