@@ -23,7 +23,7 @@ class Anatomy:
     def __init__(self, maps: Maps) -> None:
         grey = LinearColorMapper(palette=[palette.RULE], low=0, high=1, nan_color="white")
         skeleton = maps.figure(
-            "skeleton", "Skeleton and windows", maps.infected_at, grey, "Infected at step"
+            "skeleton", "Skeleton", maps.infected_at, grey, "Infected at step"
         )
         self._profiles = profiles = look.plot(
             "profiles", "", "Along the branch (mm)", "Half-width (mm)"
@@ -73,7 +73,7 @@ class Anatomy:
             source.data = {column: [row[k] for row in rows[name]] for k, column in columns}
         for axis, k in ((self._profiles.x_range, 2), (self._profiles.y_range, 3)):
             axis.end = 1.05 * max((row[k].max() for row in rows["branches"]), default=1)
-        title = "Width of each branch" if tracing.branches else "No branch to measure"
+        title = "Branch widths" if tracing.branches else "No branch to measure"
         self._profiles.title.text = title
 
 

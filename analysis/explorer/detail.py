@@ -34,6 +34,7 @@ class Detail:
             *map(squared, [*self._growth.figures, *self._anatomy.figures]),
             styles={"display": "grid", "grid-template-columns": columns, "gap": "4px"},
             sizing_mode="stretch_width",
+            max_width=1240,
         )
         top = look.wrapping(self._heading, self._growth.player, align_items="center")
         self.pane = look.card(top, self._figures, self._code, flex="1 1 100%")

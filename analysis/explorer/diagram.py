@@ -22,7 +22,7 @@ from analysis.plots.chart import Chart
 from analysis.plots.phases import is_curve, phase_chart
 from analysis.plots.sweep import ignoring_twins
 
-_HEIGHT = 250
+_HEIGHT = 230
 _CAUTIONS = dict.fromkeys(
     (TIP_MINUS_ROOT, "tip_root_ratio"),
     " Roughness alone puts the paper's tip above its root; for bulbs, choose the swelling.",

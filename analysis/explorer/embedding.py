@@ -18,7 +18,7 @@ from analysis.explorer.session import Session
 from analysis.plots import palette
 from analysis.plots.umap import umap_chart
 
-_HEIGHT = 210
+_HEIGHT = 190
 _MOST_POINTS = 4000
 _NO_POINTS = pd.DataFrame(columns=["run", "x", "y", "label", "picture", "group"])
 

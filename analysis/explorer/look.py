@@ -14,7 +14,7 @@ from analysis.tables import to_csv
 
 FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif"
 PAGE = "#F1F3F6"
-SMALL_PLOT = 145  # pixels high
+SMALL_PLOT = 130  # pixels high
 # A lesion as fluorescein shows it under cobalt-blue light.
 STAIN, CORNEA = "#6DF58C", "#0B1633"
 

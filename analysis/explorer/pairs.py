@@ -22,7 +22,7 @@ class Pairs:
         self._source = ColumnDataSource({name: [] for name in _COLUMNS}, name="pairs")
         self._range = Range1d()
         drawn = look.plot(
-            "pairs_plot", "The paper's root and tip", "", "Half-width (px)", height=look.SMALL_PLOT
+            "pairs_plot", "Root and tip", "", "Half-width, px", height=look.SMALL_PLOT
         )
         drawn.update(x_range=Range1d(start=-0.25, end=1.25), y_range=self._range)
         drawn.xaxis[0].update(ticker=[0, 1], major_label_overrides={0: "root", 1: "tip"})

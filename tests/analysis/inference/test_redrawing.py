@@ -7,8 +7,8 @@ import pytest
 
 import sims
 from analysis.errors import InputError
-from analysis.inference.features import FEATURES, measure_features
-from analysis.inference.redrawing import redraw
+from analysis.inference.features import measure_features
+from analysis.inference.redrawing import Redrawn, redraw
 from analysis.settings import Settings
 from analysis.shape.canvas import pixel_size
 from analysis.shape.measurement import measure_lesion
@@ -32,10 +32,13 @@ def features(mask, scale):
     return measure_features(redraw(np.array(mask), scale / PIXEL, Settings()), DX, Settings())
 
 
-def test_the_canvas_itself_gives_the_stored_features():
-    cells, stored = lesion(1.5)
-    mask = draw_lesion(*cells, SIZE, FOCUS, Settings())[0]
-    assert features(mask, PIXEL) == pytest.approx({name: stored[name] for name in FEATURES}, 0.01)
+def test_the_papers_drawing_is_left_as_it_is_for_an_older_store():
+    mask = np.array(draw_lesion(*lesion(1.5)[0], SIZE, FOCUS, Settings())[0])
+    found, expected = (
+        measure_features(each, DX, Settings(), wide=True)
+        for each in (redraw(mask, 1, Settings()), Redrawn(mask, mask))
+    )
+    assert found == pytest.approx(expected, 0.01)
 
 
 @pytest.mark.parametrize("gamma", [1.0, 2.0])
@@ -46,8 +49,9 @@ def test_the_canvas_itself_gives_the_stored_features():
 def test_another_drawing_gives_nearly_the_same(gamma, way, angle, magnification):
     cells, stored = lesion(gamma)
     found = features(lesion_image(*cells, way, angle, magnification), DX / magnification)
+    tolerance = 0.1 if way == "outline" else 0.07  # A traced outline hides the pores.
     for name in ("area", "perimeter_area", "solidity", "gyration_radius", "elongation"):
-        assert found[name] == pytest.approx(stored[name], rel=0.07), name
+        assert found[name] == pytest.approx(stored[name], rel=tolerance), name
     assert found["outline_roughness"] == pytest.approx(stored["outline_roughness"], rel=0.15)
 
 
