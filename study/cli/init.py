@@ -13,7 +13,7 @@ def init(example: str = "demo", /) -> None:
 
     Args:
         example: One of demo, model (with a model of your own to edit, in model.py), paper,
-            atlas, bulbs, treatment, reference, cases, sobol and refine.
+            atlas, bulbs, mechanisms, convergence, treatment, reference, cases, sobol and refine.
     """
     if example not in examples.names():
         raise InputError(unknown("example", example, examples.names()))

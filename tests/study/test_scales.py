@@ -18,7 +18,7 @@ def scales(client, tmp_path_factory):
     }
     spec = {
         "name": "scales",
-        "parameters": {"type": "A", "size": 400, "seed": {"count": 6}},
+        "parameters": {"type": "A", "size": 400, "stop_radius": 0.4, "seed": {"count": 6}},
         "sweeps": sweeps,
     }
     return study.run(spec, tmp_path_factory.mktemp("scales") / "s.zarr", client, progress=False)
@@ -42,6 +42,6 @@ def test_a_run_has_the_tips_of_its_picture_and_of_its_array(scales, tmp_path):
 def test_anisotropy_is_the_mean_of_cos_4_theta_weighted_by_r_squared(scales):
     run = scales.isel(run=-1)
     rows, columns = np.nonzero(run.infected_at.notnull().values)
-    z = (columns - columns.mean()) + 1j * (rows - rows.mean())
+    z = (columns - 200) + 1j * (rows - 200)
     expected = np.average(np.cos(4 * np.angle(z)), weights=abs(z) ** 2)
-    assert run.anisotropy == pytest.approx(expected, abs=0.03)
+    assert run.anisotropy.item() == pytest.approx(expected)
