@@ -16,7 +16,7 @@ _VERDICTS = {
     "bulb": "Tips swell into bulbs",
     "taper": "Tips taper",
     "blunt": "Tips are blunt",
-    "undecided": "Too few lesions to decide",
+    "undecided": "Too few long branches to decide",
 }
 _MOST_NAMED = 6  # groups with one verdict
 

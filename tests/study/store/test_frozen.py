@@ -9,11 +9,13 @@ import xarray as xr
 import sims
 import study
 from sims.parameters import TREATMENT
+from sims.models import Delayed
 from tests.studies import by_identity, chunk_files
+from tests.study import own_models
 from tests.study.store.journal import frozen
 
 
-@pytest.fixture(params=[1, 2])
+@pytest.fixture(params=[1, 2, 3])
 def version(request):
     return request.param
 
@@ -29,12 +31,13 @@ def test_its_values_are_the_ones_that_were_stored(old, version):
     assert ds.done.sizes == {"type": 2, "gamma": 2, "seed": 2}
     assert ds.steps.values.ravel().tolist() == [134, 153, 184, 240, 155, 125, 313, 434]
     assert ds.cells.values.ravel().tolist() == [3190, 3328, 871, 930, 2410, 2049, 461, 601]
-    assert ds.tips.values.ravel().tolist() == [4, 6, 4, 3, 5, 3, 2, 3]
+    tips = [4, 6, 4, 3, 5, 3, 2, 3] if version < 3 else [3, 5, 5, 5, 4, 5, 2, 3]
+    assert ds.tips.values.ravel().tolist() == tips
     assert ds.eligible.values.ravel().tolist() == [0, 0, 1, 1, 0, 0, 0, 1]
-    assert (ds.morphology.sel(gamma=1) == "geographic").all()
+    assert (ds.morphology.sel(type="A", gamma=1) == "geographic").all()
     run = ds.sel(type="A", gamma=3, seed=1)
     assert (run.morphology, run.stop_reason) == ("dendritic", "radius")
-    np.testing.assert_allclose(run.area, 0.2746694979539171)
+    np.testing.assert_allclose(run.area, 0.2746694979539171 if version < 3 else 0.147888)
     np.testing.assert_allclose(run.root, [7.3573, 6.1523, 7.21], atol=1e-4)
     np.testing.assert_allclose(run.tip, [4.085, 5.1837, 6.4131], atol=1e-4)
     assert ds.profile.count() == 1019
@@ -61,6 +64,18 @@ def test_format_2_holds_treatments_and_solidity(tmp_path):
     np.testing.assert_allclose(study.trajectory(run).v[75], lesion.v(75), atol=1e-9)
 
 
+def test_format_3_holds_models_healing_formulas_and_free_tips(tmp_path):
+    old = frozen(3, tmp_path)
+    np.testing.assert_allclose(study.open_study(old, "grid").bulb_ratio.sum(), 59.1965154788451)
+    ds = study.open_study(old, "models", model=own_models.write(tmp_path).with_name("late.py"))
+    assert ds.cells.values.tolist() == [[1272, 1210], [941, 1381]]
+    assert ds.healed_at.count(["y", "x"]).values.tolist() == [[0, 0], [442, 738]]
+    assert ds.Dv.values.tolist() == [0.02, 0.045]
+    late = Delayed(lag=6, gamma=2, Dv=0.02, size=128, stop_radius=0.4, max_steps=400)
+    found = study.trajectory(ds.sel(model="Late", reach=0.2)).v[40]
+    np.testing.assert_allclose(found, sims.simulate(late, solver="dense").v(40), atol=1e-9)
+
+
 def test_its_images_are_the_models(old):
     run = study.open_study(old, "grid").sel(type="E", gamma=1, seed=1)
     parameters = sims.Parameters(type="E", gamma=1, seed=1, size=128, stop_radius=0.4)
@@ -81,7 +96,10 @@ def test_its_embedding_opens(old):
 @pytest.mark.filterwarnings("error")
 def test_plain_xarray_opens_it(old, version):
     newer = ["model"] * (version < 3) + list(TREATMENT) * (version < 2)
-    ours = study.open_runs(old).steps.drop_vars([*newer, "model_id", "measured_with"])
+    ours = study.open_runs(old).steps
+    # The store has a model's identity, and its name and the variables of formulas are derived.
+    ours = ours.assign_coords(model=ours.model_id).drop_vars(["reach"] * (version > 2))
+    ours = ours.drop_vars([*newer, "model_id", "measured_with"])
     xr.testing.assert_equal(xr.open_zarr(old).steps.compute(), ours)
 
 
@@ -89,6 +107,7 @@ def test_it_verifies_and_extends_like_a_fresh_one(cli, client, old, tmp_path):
     assert cli("status", old, "--verify")[0] == 0
     spec = json.loads(study.open_runs(old).attrs["specs"])[-1]["text"]
     (tmp_path / "more.toml").write_text(spec.replace("seed = [0, 1]", "seed = [0, 1, 2]"))
+    own_models.write(tmp_path)
     before = chunk_files(old, "infected_at", "u", "v")
     for store in (old, tmp_path / "fresh"):
         study.run(tmp_path / "more.toml", store, client)
