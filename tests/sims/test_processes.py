@@ -131,3 +131,9 @@ def test_an_editor_s_dangling_lock_link_is_overlooked(package, tmp_path):
     python(CALL, tmp_path)
     (package / ".#callee.py").symlink_to("someone@host.123")
     assert python(CALL, tmp_path) == ["1", "1"]
+
+
+def test_another_processor_gets_cache_files_of_its_own():
+    code = "import pathlib, keratitis_jit as j; print(j.Compiler(pathlib.Path('sims'))._digest)"
+    root = Path(sims.__file__).parents[1]
+    assert python(code, root) == python(code, root) != python(code, root, NUMBA_CPU_NAME="generic")
