@@ -32,8 +32,8 @@ _CUT = "'profile' has been cut, reordered or masked along 'node'; keep whole pro
 def branch_groups(cells: Cells, by: str | Sequence[str] | None) -> tuple[list[str], Groups]:
     """The names that runs are grouped by, and the groups, whose keys end with `limbal`.
 
-    By default the runs are grouped by type. Those with C = 0 and C > 0 never share a group, and
-    nor do twins: where `by` would pool them, the treatment's parameters are added to it.
+    By default the runs are grouped by model and type. Those with C = 0 and C > 0 never share a
+    group, and nor do twins: where `by` would pool them, it gains the treatment's parameters.
     """
     ds = cells.ds
     if is_from_a_study(ds):
@@ -43,7 +43,7 @@ def branch_groups(cells: Cells, by: str | Sequence[str] | None) -> tuple[list[st
         if by is None and listed and "type" not in ds.variables:
             raise lacks(["type"], "unless `by` is given")
     if by is None:
-        by = ["type"] if "type" in ds.variables else []
+        by = ["model"] * ("model" in varying(ds)) + ["type"] * ("type" in ds.variables)
     names = checked_names(ds, by, "by")
     limbal = cells.values("C") > 0 if "C" in ds.variables else False
     groups = cells.grouped(cells.table(names).assign(limbal=limbal))

@@ -9,11 +9,12 @@ from analysis.ensemble.bulbs import bulb_table
 from analysis.ensemble.runs import run_table, varying
 from analysis.wording import counted, estimate, listed
 from study.cli.terminal import command, show_text
+from study.design.models import PAPER
 from study.reading.opening import open_sweeps
 from study.store.location import locate
 
 _VERDICTS = {
-    "bulb": "Tips swell into bulbs",
+    "bulb": "Ends swell beyond their shafts",
     "taper": "Tips taper",
     "blunt": "Tips are blunt",
     "undecided": "Too few long branches to decide",
@@ -59,9 +60,16 @@ def _labels(keys: pd.DataFrame) -> list[str]:
         if name == "limbal":
             return "with the limbus" if value else ""
         if name == "model":
-            return f"the {value} model"
+            return (
+                "the paper's" + " model" * ("type" not in names)
+                if value == PAPER
+                else f"the {value} model"
+            )
         return "" if pd.isna(value) else f"{name} {value:{'g' * isinstance(value, float)}}"
 
     names = [name for name in keys if keys[name].nunique(dropna=False) > 1]
+    if {"model", "type"} <= set(names):
+        has_one_type = keys.groupby("model")["type"].transform("nunique") == 1
+        keys = keys.assign(type=keys["type"].mask(has_one_type & (keys["model"] != PAPER)))
     rows = (row for _, row in keys.iterrows())
     return [" ".join(filter(None, (words(name, row[name]) for name in names))) for row in rows]

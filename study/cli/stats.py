@@ -1,5 +1,9 @@
 """`keratitis stats`."""
 
+from typing import Annotated
+
+from cyclopts import Parameter
+
 from study.cli.terminal import show_table
 
 _BULBS = ("swelling", "swelling_low", "swelling_high", "swelling_p", "swelling_p_holm", "verdict")
@@ -16,16 +20,16 @@ def stats(
     sweep: str | None = None,
     by: str | None = None,
     csv: bool = False,
-    all_dendritic: bool = False,
+    all_dendritic: Annotated[bool, Parameter(negative="--eligible")] = True,
 ) -> None:
     """Print each sweep's test for bulbs, and the paper's root–tip test.
 
     Args:
         store: The study's path or URL.
         sweep: Only this sweep.
-        by: The parameters to group by, such as type,C. By default type.
+        by: The parameters to group by, such as type,C. By default model and type.
         csv: Print CSV, with every column at full precision.
-        all_dendritic: Test every dendritic run for bulbs, and not only the paper's eligible ones.
+        all_dendritic: Test every dendritic run for bulbs, or only the paper's eligible ones.
     """
     import pandas as pd
 
@@ -35,8 +39,8 @@ def stats(
     from study.reading.opening import open_sweeps
     from study.spec.place import spelled
 
-    words = [word.strip() for word in ("type" if by is None else by).split(",") if word.strip()]
-    names = [spelled(word, FIELDS) or word for word in words]
+    words = [word.strip() for word in (by or "").split(",") if word.strip()]
+    names = None if by is None else [spelled(word, FIELDS) or word for word in words]
     tables = {
         name: controlled_table(ds, names, all_dendritic=all_dendritic)
         for name, ds in open_sweeps(store, sweep).items()

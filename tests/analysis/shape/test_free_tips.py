@@ -7,6 +7,7 @@ import analysis
 import sims
 from analysis.shape.silhouette import Silhouette
 from analysis.shape.tips import free_tips
+from benchmarks.mechanisms import cut_swelling
 from benchmarks.swelling import NARROWING, NOTHING, PLANTED
 from tests.analysis import drawn
 from tests.analysis.ensembles import grid
@@ -51,3 +52,10 @@ def test_quarter_turns_and_mirrors_give_the_same_tips(seed):
     for tips in others:
         for name in ("radius", "shaft", "swelling"):
             np.testing.assert_array_equal(*(np.sort(getattr(each, name)) for each in (tips, first)))
+
+
+def test_the_stump_of_a_planted_bulb_has_no_swelling():
+    rng = np.random.default_rng(2)
+    masks = [tree(rng, 4, **PLANTED["disc of 1.5"]) for _ in range(20)]
+    assert np.mean([*map(mean_swelling, masks)]) > 0.12
+    assert abs(np.mean([*map(cut_swelling, masks)])) < 0.04
