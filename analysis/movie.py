@@ -14,6 +14,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from numpy.typing import NDArray
 from PIL import Image
 
+from analysis.arrays import Pixels
 from analysis.errors import InputError
 from analysis.files import replacing
 from analysis.plots import pictures
@@ -27,7 +28,6 @@ from analysis.plots.palette import (
     TREATMENT_COLOUR,
     WASH,
 )
-from analysis.plots.pictures import Pixels
 from analysis.plots.sheet import Sheet, Square
 from analysis.plots.style import styled
 from analysis.source import Source

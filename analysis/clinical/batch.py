@@ -74,7 +74,7 @@ def measure_images(
         the rows are tips, with `tip_x`, `tip_y` and `bulb_ratio`. `notes` has the guesses and
         warnings. `error` says why an image could not be measured, and is otherwise missing.
     """
-    batch = Batch(
+    batch = ImageBatch(
         start=checked_point(start, "start"),
         end=checked_point(end, "end"),
         centre=checked_point(centre, "centre"),
@@ -99,7 +99,7 @@ class Job(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Batch:
+class ImageBatch:
     """The options of `measure_images`, checked before any image is read."""
 
     start: Point | None = None

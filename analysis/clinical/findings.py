@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from analysis.clinical.hints import Point, require_inside, spelled
-from analysis.clinical.outline import Lesion, Outline
+from analysis.clinical.outline import Outline, OutlinedLesion
 from analysis.clinical.pieces import corner_of
 from analysis.clinical.specimen import Specimen
 from analysis.clinical.tips import Tip, find_tips
@@ -34,7 +34,7 @@ def trace(outline: Outline, centre: Point | None, settings: Settings) -> list[Sp
     return specimens
 
 
-def tips_of(outline: Outline, lesion: Lesion) -> list[Tip]:
+def tips_of(outline: Outline, lesion: OutlinedLesion) -> list[Tip]:
     """The free tips of one of its lesions, placed in the upright image; none that is in glare."""
     box = outline.segmentation.box
     tips = [tip.moved(corner_of(box)) for tip in find_tips(lesion.mask[box], outline.field)]

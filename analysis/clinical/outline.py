@@ -31,7 +31,7 @@ _LESION_GAP = 1 / 60  # Pieces nearer than this share of the picture are one les
 
 
 @dataclass(frozen=True)
-class Lesion:
+class OutlinedLesion:
     """One lesion, which may be in several pieces.
 
     Attributes:
@@ -62,7 +62,7 @@ class Outline:
     picture: Picture
     segmentation: Segmentation
     field: Mask
-    lesions: tuple[Lesion, ...]
+    lesions: tuple[OutlinedLesion, ...]
     photograph: Photograph | None
 
     @cached_property
@@ -147,7 +147,7 @@ def outline_image(path: Path, hints: Hints) -> Outline:
 
 def _lesions(
     found: Segmentation, field: Mask, shape: tuple[int, ...], separate: bool
-) -> Iterator[Lesion]:
+) -> Iterator[OutlinedLesion]:
     # A crop may leave a thin margin between the lesion and the edge.
     margin = 1 + max(field.shape) // 100
     box = bounds(found.mask, margin)
@@ -157,7 +157,7 @@ def _lesions(
     for part in _apart(whole, _LESION_GAP * max(field.shape)) if separate else [whole]:
         mask = np.zeros(shape, np.bool_)
         mask[found.box][box] = part
-        yield Lesion(mask, not inner[without_specks(part)].all())
+        yield OutlinedLesion(mask, not inner[without_specks(part)].all())
 
 
 def _apart(mask: Mask, gap: float) -> list[Mask]:

@@ -4,7 +4,8 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-Mask = NDArray[np.bool_]
+from analysis.arrays import Mask
+
 Labels = NDArray[np.int32]
 Levels = NDArray[np.float32]
 Box = tuple[slice, slice]

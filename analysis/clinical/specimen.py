@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from analysis.arrays import Indices, Mask
 from analysis.clinical.hints import Point, require_inside, spelled
-from analysis.clinical.outline import Lesion, Outline
+from analysis.clinical.outline import Outline, OutlinedLesion
 from analysis.clinical.pieces import bounds, corner_of
 from analysis.errors import InputError
 from analysis.settings import Settings
@@ -39,7 +39,7 @@ class Specimen:
     """
 
     def __init__(
-        self, outline: Outline, lesion: Lesion, centre: Point | None, settings: Settings
+        self, outline: Outline, lesion: OutlinedLesion, centre: Point | None, settings: Settings
     ) -> None:
         self.settings, self._shape, self._frame = (
             settings,

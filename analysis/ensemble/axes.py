@@ -81,8 +81,8 @@ def _follows(ds: xr.Dataset, name: str, leader: str) -> bool:
         return bool((pairs[1].groupby(pairs[0] > 0).nunique() == 1).all())
     # In a list of cases a value may go with several of the leader's by chance, as when each n has
     # gammas of its own. Only one-to-one pairs move together.
-    rides = leader in ds.dims and not {name, leader} <= set(parameter_names(ds))
-    return rides or bool(pairs[1].is_unique)
+    is_along_leader = leader in ds.dims and not {name, leader} <= set(parameter_names(ds))
+    return is_along_leader or bool(pairs[1].is_unique)
 
 
 def _pairs(ds: xr.Dataset, *names: str) -> pd.DataFrame:

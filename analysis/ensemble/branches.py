@@ -8,11 +8,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from analysis.arrays import Floats
 from analysis.ensemble import twins
 from analysis.ensemble.groups import Groups, codes
 from analysis.ensemble.parameters import TREATMENT, parameter_names
 from analysis.ensemble.runs import Cells, checked_names, varying
-from analysis.ensemble.samples import Floats
 from analysis.ensemble.selections import (
     attribute,
     is_from_a_study,

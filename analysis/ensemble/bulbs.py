@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from analysis.arrays import Floats
 from analysis.ensemble import ends, samples
 from analysis.ensemble.branches import (
     branch_groups,
@@ -21,7 +22,6 @@ from analysis.ensemble.branches import (
 )
 from analysis.ensemble.root_tip import branch_differences, root_tip_table
 from analysis.ensemble.runs import Cells
-from analysis.ensemble.samples import Floats
 from analysis.ensemble.selections import is_from_a_study, lacks, per_run
 
 LEAST_SWELLING = 0.05

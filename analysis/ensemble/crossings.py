@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from analysis.ensemble.logistic import Window, fit_crossings
-from analysis.ensemble.samples import Floats
+from analysis.arrays import Floats
+from analysis.ensemble.logistic import FitWindow, fit_crossings
 
 Status = Literal["crossed", "separated", "open", "below_half", "above_half", "undetermined"]
 Counts = tuple[ArrayLike, ArrayLike, ArrayLike]
@@ -154,7 +154,7 @@ def _weakest(stretches: list[_Stretch]) -> int | None:
 
 def _window(
     values: Floats, hits: Floats, trials: Floats, before: _Stretch, after: _Stretch
-) -> Window:
+) -> FitWindow:
     """The counts near the change from `before` to `after`, across which `hits` rise."""
     start, stop = before.start, after.stop
     # A stretch between two crossings turns back towards one half; each crossing gets its own half.
@@ -169,7 +169,7 @@ def _window(
     right = np.searchsorted(np.cumsum(evidence[change:]), _WINDOW_EVIDENCE) + 1
     first = max(change - int(left), 0)
     near = slice(first, change + int(right))
-    return Window(values[near], hits[near], trials[near], change - first)
+    return FitWindow(values[near], hits[near], trials[near], change - first)
 
 
 def _middle(hits: Floats, trials: Floats, stretch: _Stretch) -> int:

@@ -7,13 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
-from analysis.ensemble.samples import Floats
+from analysis.arrays import Floats, Indices
 from analysis.settings import Settings
 from analysis.shape.widths import root_and_tip
-
-Indices = NDArray[np.intp]
 
 # The hub takes this share of a branch at least, and this many of its own half-widths.
 _HUB_SHARE, _HUB_RADII = 1 / 3, 2.5

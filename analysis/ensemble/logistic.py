@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from analysis.ensemble.samples import CONFIDENCE, Floats
+from analysis.arrays import Floats
+from analysis.ensemble.samples import CONFIDENCE
 
 _CRITICAL_DEVIANCE = special.chdtri(1, 1 - CONFIDENCE)
 _BENDS = np.linspace(-2.5, 2.5, 6)
@@ -21,7 +22,7 @@ _NEWTON_STEPS = 40
 _HALVINGS = 16
 
 
-class Window(NamedTuple):
+class FitWindow(NamedTuple):
     """Counts at ascending values, mostly below one half before index `change` and above from it."""
 
     values: Floats
@@ -35,7 +36,7 @@ class Window(NamedTuple):
         return not self.hits[: self.change].any() and not misses[self.change :].any()
 
 
-def fit_crossings(windows: Sequence[Window]) -> Floats:
+def fit_crossings(windows: Sequence[FitWindow]) -> Floats:
     """Estimate, low and high for each window, as (windows, 3). A bound outside it is infinite."""
     if not windows:
         return np.empty((0, 3))
@@ -68,7 +69,7 @@ def fit_crossings(windows: Sequence[Window]) -> Floats:
 class _Fits:
     """Every window under every bend, end to end, each scaled to run from 0 to 1."""
 
-    def __init__(self, windows: Sequence[Window]) -> None:
+    def __init__(self, windows: Sequence[FitWindow]) -> None:
         values, hits, trials, change = zip(*list(windows) * len(_BENDS), strict=True)
         sizes = np.array([len(window) for window in values])
         self.starts = np.cumsum(sizes) - sizes

@@ -8,13 +8,13 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from analysis.arrays import Floats
 from analysis.ensemble import samples, twins
 from analysis.ensemble.axes import is_log, is_numeric, whole_axes
 from analysis.ensemble.crossings import Boundary, find_boundaries_of_many
 from analysis.ensemble.groups import Groups
 from analysis.ensemble.quantities import quantity_named
 from analysis.ensemble.runs import Cells, checked_names
-from analysis.ensemble.samples import Floats
 from analysis.errors import InputError, unknown
 from analysis.variables import CLASSES
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from analysis.arrays import Floats
 from analysis.ensemble.branches import counted_runs, mean_over_branches
 from analysis.ensemble.bulbs import run_swelling
 from analysis.ensemble.root_tip import branch_differences
 from analysis.ensemble.runs import Cells, parameters, scalars
-from analysis.ensemble.samples import Floats
 from analysis.ensemble.selections import lacks, per_run, run_dims
 from analysis.errors import InputError, unknown
 from analysis.variables import CLASSES, DESCRIPTORS, MEASUREMENTS

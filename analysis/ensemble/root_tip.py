@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import stats
 
+from analysis.arrays import Floats
 from analysis.ensemble import samples
 from analysis.ensemble.branches import (
     branch_groups,
@@ -23,7 +24,6 @@ from analysis.ensemble.branches import (
 )
 from analysis.ensemble.groups import Groups
 from analysis.ensemble.runs import Cells
-from analysis.ensemble.samples import Floats
 from analysis.ensemble.selections import is_from_a_study, per_run, require
 from analysis.settings import Settings
 

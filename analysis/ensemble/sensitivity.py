@@ -8,11 +8,12 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
+from analysis.arrays import Floats
 from analysis.ensemble.axes import whole_axes
 from analysis.ensemble.correlations import rank_correlations
 from analysis.ensemble.quantities import number_named
 from analysis.ensemble.runs import Cells, checked_names
-from analysis.ensemble.samples import CONFIDENCE, Floats, has_spread
+from analysis.ensemble.samples import CONFIDENCE, has_spread
 from analysis.errors import InputError
 
 _RESAMPLES = 399

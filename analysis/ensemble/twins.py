@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from analysis.arrays import Floats
 from analysis.ensemble.groups import Groups, codes
 from analysis.ensemble.runs import Cells
-from analysis.ensemble.samples import Floats
 
 
 class TwinWarning(UserWarning):

@@ -22,9 +22,7 @@ class Anatomy:
 
     def __init__(self, maps: Maps) -> None:
         grey = LinearColorMapper(palette=[palette.RULE], low=0, high=1, nan_color="white")
-        skeleton = maps.figure(
-            "skeleton", "Skeleton", maps.infected_at, grey, "Infected at step"
-        )
+        skeleton = maps.figure("skeleton", "Skeleton", maps.infected_at, grey, "Infected at step")
         self._profiles = profiles = look.plot(
             "profiles", "", "Along the branch (mm)", "Half-width (mm)"
         )

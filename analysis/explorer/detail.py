@@ -6,7 +6,7 @@ import xarray as xr
 
 from analysis.explorer import look
 from analysis.explorer.anatomy import Anatomy
-from analysis.explorer.growth import Growth
+from analysis.explorer.growth import GrowthMaps
 from analysis.explorer.maps import Maps, squared
 from analysis.explorer.session import Session
 from analysis.plots.closeup import Playback
@@ -23,7 +23,7 @@ class Detail:
 
     def __init__(self, session: Session) -> None:
         self._session, self._maps = session, Maps()
-        self._growth, self._anatomy = Growth(session, self._maps), Anatomy(self._maps)
+        self._growth, self._anatomy = GrowthMaps(session, self._maps), Anatomy(self._maps)
         self._lesion: Playback | None = None
         self._described: object = None
         self._loaded: object = None

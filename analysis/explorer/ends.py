@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import panel as pn
 
+from analysis.arrays import Mask
 from analysis.ensemble.branches import counted_runs
 from analysis.ensemble.bulbs import controlled_table, end_widths
 from analysis.explorer import look
@@ -14,7 +15,7 @@ from analysis.explorer.sweep import KeyedSweep
 from analysis.plots import palette
 from analysis.plots.chart import Chart
 from analysis.plots.ends import end_width_chart
-from analysis.plots.sweep import Mask, with_profiles
+from analysis.plots.sweep import with_profiles
 from analysis.wording import counted, estimate, number
 
 _COLOURS = (palette.LINE_COLOUR, palette.LIMBAL_COLOUR)

@@ -24,7 +24,7 @@ _TRACK_STYLE = f"""
 }}"""
 
 
-class Growth:
+class GrowthMaps:
     """Three figures, and the slider and play button that move the first two."""
 
     def __init__(self, session: Session, maps: Maps) -> None:

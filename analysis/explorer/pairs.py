@@ -6,10 +6,10 @@ import numpy as np
 import panel as pn
 from bokeh.models import ColumnDataSource, Range1d
 
+from analysis.arrays import Mask
 from analysis.explorer import look
 from analysis.explorer.sweep import KeyedSweep
 from analysis.plots import palette
-from analysis.plots.sweep import Mask
 
 _MOST_LINES = 600
 _COLUMNS = ("x0", "x1", "root", "tip", "colour", "width", "alpha", "dash")

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from panel.io import hold
 
+from analysis.arrays import Mask
 from analysis.errors import InputError
 from analysis.explorer.sweep import KeyedSweep
 from analysis.explorer.view import View
-from analysis.plots.sweep import Mask
 from analysis.source import Source
 
 

@@ -8,11 +8,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from analysis.arrays import Mask
 from analysis.ensemble.axes import is_numeric, other_axes
 from analysis.ensemble.quantities import quantities
 from analysis.ensemble.runs import MODEL_ID, own_coordinates, parameters
 from analysis.plots.cells import value_text
-from analysis.plots.sweep import Mask, Positions, StoredSweep
+from analysis.plots.sweep import Positions, StoredSweep
 
 POOLED = "all"
 

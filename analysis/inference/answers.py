@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from analysis.arrays import Mask
+from analysis.arrays import Mask, Pixels
 from analysis.clinical.hints import Hints
-from analysis.clinical.outline import Lesion, Outline, outline_image
+from analysis.clinical.outline import Outline, OutlinedLesion, outline_image
 from analysis.clinical.pieces import without_specks
 from analysis.errors import InputError
 from analysis.inference.features import transformed
@@ -22,7 +22,7 @@ from analysis.inference.posterior import Posterior
 from analysis.inference.redrawing import redraw
 from analysis.inference.reference import Reference
 from analysis.inference.unknowns import Draws
-from analysis.plots.pictures import Pixels, resized
+from analysis.plots.pictures import resized
 from analysis.wording import interval, number
 
 _COARSE = 2.5  # cells to a pixel
@@ -167,7 +167,7 @@ class Estimator:
             notes=tuple(notes),
         )
 
-    def _caveats(self, lesion: Lesion, mask: Mask, scale: float) -> Iterator[str]:
+    def _caveats(self, lesion: OutlinedLesion, mask: Mask, scale: float) -> Iterator[str]:
         runs = self._reference.runs
         if lesion.cut:
             yield "the lesion is cut by the picture's edge, and every simulated one is whole"
@@ -196,7 +196,7 @@ class Estimator:
         )
 
 
-def _close_up(outline: Outline, lesion: Lesion) -> tuple[Pixels, int]:
+def _close_up(outline: Outline, lesion: OutlinedLesion) -> tuple[Pixels, int]:
     """A small square picture of the lesion, and its side in the image's pixels."""
     left, top, width, height = cv2.boundingRect(without_specks(lesion.mask).view(np.uint8))
     side = int(max(width, height) * (1 + 2 * _MARGIN)) + 2

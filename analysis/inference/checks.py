@@ -8,10 +8,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.metrics import roc_auc_score
 
+from analysis.arrays import Floats
 from analysis.inference.limbus import LIMBAL
 from analysis.inference.posterior import Posterior
 from analysis.inference.reference import Reference
-from analysis.inference.unknowns import LEVEL, PRODUCT, Choice, Draws, Floats, Number
+from analysis.inference.unknowns import LEVEL, PRODUCT, Choice, Draws, Number
 
 _ENOUGH = 1000  # held-out runs, which give a coverage to within 2%
 _FEWEST = 10

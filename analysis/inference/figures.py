@@ -5,11 +5,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from analysis.arrays import Floats
 from analysis.inference.answers import Answer
 from analysis.inference.checks import Checks
 from analysis.inference.limbus import LIMBAL
 from analysis.inference.reference import Reference
-from analysis.inference.unknowns import Choice, Draws, Floats, Number
+from analysis.inference.unknowns import Choice, Draws, Number
 from analysis.plots import style
 from analysis.plots.palette import FAINT, INK, LINE_COLOUR, RULE
 from analysis.plots.pictures import silhouette

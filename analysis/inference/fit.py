@@ -5,9 +5,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.neighbors import NearestNeighbors
 
+from analysis.arrays import Floats
 from analysis.inference.reference import Reference
-
-Floats = NDArray[np.float64]
 
 LEAST_FIT = 0.01
 POOR_FIT = 0.1

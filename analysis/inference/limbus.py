@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
-Floats = NDArray[np.float64]
+from analysis.arrays import Floats
 
 # The parameters whose values go with the limbus.
 LIMBAL = ("limbal", "C", "Dw")

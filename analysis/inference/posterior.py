@@ -21,8 +21,9 @@ from sklearn.model_selection import GroupKFold, cross_val_predict
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
+from analysis.arrays import Floats
 from analysis.inference.reference import Reference
-from analysis.inference.unknowns import Draws, Floats
+from analysis.inference.unknowns import Draws
 
 _LANDMARKS = 300
 _PENALTIES = np.logspace(-4, 1, 6)

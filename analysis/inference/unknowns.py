@@ -9,9 +9,8 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.stats import rankdata
 
+from analysis.arrays import Floats
 from analysis.ensemble.axes import is_log
-
-Floats = NDArray[np.float64]
 
 LEVEL = 0.9
 PRODUCT = "beta*gamma"

@@ -8,11 +8,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from analysis.arrays import Floats
 from analysis.ensemble.axes import is_log, is_numeric, is_sampled
 from analysis.ensemble.phases import phase_boundaries, phase_table
 from analysis.ensemble.quantities import Quantity, quantity_named
 from analysis.ensemble.runs import distinct_values
-from analysis.ensemble.samples import Floats
 from analysis.errors import InputError
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.colors import to_rgb
 from numpy.typing import NDArray
 
+from analysis.arrays import Pixels
 from analysis.plots.closeup import Playback
 from analysis.plots.palette import (
     CYTOKINE_MAP,
@@ -17,8 +18,6 @@ from analysis.plots.palette import (
     TREATMENT_COLOUR,
     WASH,
 )
-
-Pixels = NDArray[np.uint8]
 
 
 def resized(picture: NDArray[Any], side: int) -> NDArray[Any]:

@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from analysis.arrays import Pixels
 from analysis.plots.palette import FAINT, INFECTION_TIME_MAP, INK, TREATMENT_COLOUR
-from analysis.plots.pictures import Pixels, coloured, resized
+from analysis.plots.pictures import coloured, resized
 from analysis.plots.style import round_length
 from analysis.wording import number
 

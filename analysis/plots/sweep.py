@@ -15,7 +15,6 @@ from analysis.ensemble.runs import Cells, varying
 from analysis.ensemble.twins import TwinWarning
 from analysis.plots.cells import value_text
 
-Mask = NDArray[np.bool_]
 Positions = NDArray[np.intp]
 FAILED, PENDING = "failed", "pending"
 _MOST_PROFILE_BYTES = 100e6

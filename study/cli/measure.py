@@ -15,7 +15,7 @@ from study.cli import comparing
 if TYPE_CHECKING:
     import pandas as pd
 
-    from analysis.clinical.batch import Batch
+    from analysis.clinical.batch import ImageBatch
     from analysis.clinical.interactive.picker import Picker
     from analysis.clinical.table import Row
 
@@ -95,7 +95,7 @@ def measure(
         port: The interactive page's port. By default, a free one.
         no_browser: Print the interactive page's address without opening it.
     """
-    from analysis.clinical.batch import Batch
+    from analysis.clinical.batch import ImageBatch
     from analysis.errors import InputError
     from analysis.settings import Settings
 
@@ -110,7 +110,7 @@ def measure(
     runs = None if study is None else comparing.open_compared(study, sweep)
     # The images are measured with the thresholds that measured the runs.
     settings = Settings.model_validate_json("{}" if runs is None else runs.attrs["analysis"])
-    batch = Batch(
+    batch = ImageBatch(
         start=checked_point(start, "--start"),
         end=checked_point(end, "--end"),
         centre=checked_point(centre, "--centre"),
@@ -130,7 +130,7 @@ def measure(
     pairs = [*given.items(), *(("--versus", path) for path in versus or ())]
     flags = [str(word) for pair in pairs if pair[1] for word in pair]
     with _picker(flags, port, no_browser) if interactive else nullcontext() as picker:
-        measure_all = picker.measure if picker else Batch.measure
+        measure_all = picker.measure if picker else ImageBatch.measure
         rows, complete = _collect(measure_all(batch, images))
         others, all_others = _collect(measure_all(batch, versus)) if versus else ([], True)
     if not rows or (versus and not others):
@@ -155,7 +155,7 @@ def _picker(flags: list[str], port: int, no_browser: bool) -> Iterator["Picker"]
     from study.cli.terminal import command
     from study.notices import notice
 
-    def write_command(image: Path, batch: "Batch") -> str:
+    def write_command(image: Path, batch: "ImageBatch") -> str:
         name = "./" * str(image).startswith("-") + str(image)
         return command("measure", name, *batch.flags(), *flags)
 

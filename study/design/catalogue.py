@@ -27,7 +27,7 @@ def key_of(model: type[Parameters]) -> tuple[str, str]:
     return f"{name}@{found.digest[:_DIGEST_LENGTH]}", found.source
 
 
-class Code:
+class ModelCode:
     """The classes of some models, by key. Pickled, it takes their code along to a worker."""
 
     def __init__(self, classes: Mapping[str, type[Parameters]]) -> None:
@@ -66,10 +66,10 @@ class Catalogue:
     """
 
     records: Records
-    code: Code | None = None
+    code: ModelCode | None = None
 
     @classmethod
-    def of(cls, records: Records, code: Code | None = None) -> Self:
+    def of(cls, records: Records, code: ModelCode | None = None) -> Self:
         """A catalogue that is small enough to send with every task."""
         return cls(without_source(records), code)
 

@@ -7,12 +7,10 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from analysis.arrays import Floats
 from analysis.errors import unknown
 from study.errors import StudyError
-
-Floats = NDArray[np.float64]
 
 LONGEST = 300
 CONSTANTS = {"pi": np.pi}

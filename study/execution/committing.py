@@ -10,7 +10,7 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
-from study.design.catalogue import Code
+from study.design.catalogue import ModelCode
 from study.design.runs import Numbers, rows
 from study.execution.backlog import in_working_order
 from study.execution.compiling import warm_up
@@ -41,7 +41,7 @@ def make_runs(
     progress: Progress,
     summary: Summary,
     imports: Sequence[str],
-    code: Code | None,
+    code: ModelCode | None,
 ) -> None:
     """Returns once each of the runs is committed as done or failed."""
     # The store grows between the rounds of a refinement, and a pipeline knows its length.

@@ -13,7 +13,7 @@ import numpy as np
 import sims
 from analysis.settings import Settings
 from analysis.variables import MEASUREMENTS
-from study.design.catalogue import Catalogue, Code
+from study.design.catalogue import Catalogue, ModelCode
 from study.errors import DamageError
 from study.installation import version
 from study.store import images
@@ -55,7 +55,7 @@ class Pipeline:
     models: Catalogue
 
     @classmethod
-    def of(cls, arrays: Arrays, header: Header, code: Code | None) -> "Pipeline":
+    def of(cls, arrays: Arrays, header: Header, code: ModelCode | None) -> "Pipeline":
         """A pipeline that knows only the images, and so is small enough to send with each batch."""
         held = {
             each.name: arrays.metadata[each.name] for each in header.variables if each in LATTICES

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from sims.model import ModelError
-from study.design.catalogue import Code
+from study.design.catalogue import ModelCode
 from study.design.runs import Columns, Numbers, describe, labels, rows, streams
 from study.execution.compiling import warm_up
 from study.execution.making import Pipeline, Run, Stopwatch
@@ -74,7 +74,7 @@ class _Scale(Folder):
 
 
 def estimate(
-    header: Header, runs: Columns, numbers: Numbers, workers: int = 1, code: Code | None = None
+    header: Header, runs: Columns, numbers: Numbers, workers: int = 1, code: ModelCode | None = None
 ) -> Estimate:
     """The cost of making the numbered runs. Those whose lattice is stored are only measured."""
     groups = _groups(runs, numbers)
@@ -117,7 +117,9 @@ def _setups(runs: Columns, numbers: Numbers) -> int:
     return int(shared.max(initial=-1)) + 1
 
 
-def _try_in_turn(header: Header, runs: Columns, groups: list[_Group], code: Code | None) -> None:
+def _try_in_turn(
+    header: Header, runs: Columns, groups: list[_Group], code: ModelCode | None
+) -> None:
     """Tries a run of each group, and then more in proportion to the groups' sizes."""
     scale = _Scale()
     arrays = Arrays(scale, replace(header, runs=1).arrays())
@@ -147,8 +149,8 @@ def _trial(pipeline: Pipeline, scale: _Scale, order: Run) -> Trial:
     return Trial(second.seconds.total(), setup, second.seconds["measurement"], size)
 
 
-def disk_warning(writer: Writer, numbers: Numbers, code: Code | None = None) -> str | None:
-    """A warning if the runs may not fit. The pilot is flown only if a rough bound leaves doubt."""
+def disk_warning(writer: Writer, numbers: Numbers, code: ModelCode | None = None) -> str | None:
+    """A warning if the runs may not fit. The pilot runs only if a rough bound cannot tell."""
     location, geometry = writer.location, writer.header.geometry
     raw = geometry.frame_bytes + 4 * geometry.size**2
     generous = len(numbers) * (raw // _GENEROUS_COMPRESSION + 4 * _BLOCK)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from analysis.ensemble.parameters import is_marked
 from analysis.ensemble.runs import MEASURED_WITH
 from analysis.variables import Variable
-from study.design.catalogue import Code
+from study.design.catalogue import ModelCode
 from study.design.runs import Numbers
 from study.errors import DamageError
 from study.reading.coordinates import along_runs, over_grid
@@ -24,7 +24,7 @@ from study.store.snapshot import Snapshot
 _SETTINGS = {"long_name": "The [analysis] settings that are not the defaults"}
 
 
-def run_list(stored: Snapshot, code: Code | None = None) -> xr.Dataset:
+def run_list(stored: Snapshot, code: ModelCode | None = None) -> xr.Dataset:
     """Every run ever requested. What the sweeps agree on about an axis holds for the list too."""
     sweeps = []
     for name in stored.header.sweeps:
@@ -53,7 +53,7 @@ def provenance(stored: Snapshot) -> dict[str, xr.Variable]:
     }
 
 
-def grid(stored: Snapshot, name: str, code: Code | None = None) -> xr.Dataset:
+def grid(stored: Snapshot, name: str, code: ModelCode | None = None) -> xr.Dataset:
     """One sweep's runs, with a dimension per axis."""
     sweep, origin = stored.sweep(name), Origin.of(stored, code)
     numbers = np.full(tuple(sweep.sizes.values()), -1)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from analysis.errors import unknown
 from sims.parameters import Parameters
-from study.design.catalogue import Catalogue, Code
+from study.design.catalogue import Catalogue, ModelCode
 from study.design.models import PAPER, ModelRecord, Records, labels_of, own_fields
 from study.design.runs import FIELDS
 from study.errors import StudyError
@@ -21,12 +21,12 @@ ModelSource = _One | Sequence[_One] | None
 """A file, "FILE.py:Class", "package.module:Class" or a class; or several of them."""
 
 
-def code_of(model: ModelSource, records: Records, store: object) -> Code | None:
+def code_of(model: ModelSource, records: Records, store: object) -> ModelCode | None:
     """Loads what the user named. Refuses it unless it is, rule for rule, what made some runs."""
     if model is None or model in ([], ()):
         return None
     found = named_by_user(model, dict(records), str(store))
-    return Code({key: each.model for key, each in found.items()})
+    return ModelCode({key: each.model for key, each in found.items()})
 
 
 def catalogue_of(ds: xr.Dataset, model: ModelSource = None) -> Catalogue:

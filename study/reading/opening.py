@@ -8,7 +8,7 @@ import xarray as xr
 
 from analysis.errors import InputError, unknown
 from analysis.source import Source
-from study.design.catalogue import Code
+from study.design.catalogue import ModelCode
 from study.errors import StudyError
 from study.reading import datasets
 from study.reading.datasets import grid, run_list
@@ -100,7 +100,7 @@ def explore(store: StorePath | xr.Dataset, *, model: ModelSource = None) -> Any:
 
 
 def open_sweeps(
-    store: StorePath, sweep: str | None = None, code: Code | None = None
+    store: StorePath, sweep: str | None = None, code: ModelCode | None = None
 ) -> dict[str, xr.Dataset]:
     """The named sweep's grid, or every sweep's, by name."""
     stored = read_snapshot(locate(store))

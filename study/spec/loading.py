@@ -13,7 +13,7 @@ from pydantic import BaseModel, Field
 from analysis.errors import unknown
 from analysis.settings import Settings
 from study import examples
-from study.design.catalogue import Code
+from study.design.catalogue import ModelCode
 from study.design.models import ModelRecord
 from study.design.rounding import warn_of_long_decimals
 from study.design.runs import FIELDS
@@ -55,7 +55,7 @@ class Contents:
     settings: Settings
     notices: list[str]
     models: dict[str, ModelRecord]
-    code: Code | None
+    code: ModelCode | None
 
     @property
     def default_store(self) -> str:
@@ -162,7 +162,7 @@ def _validated(raw: object, place: Place, text: str | None, context: Context) ->
         settings=values.settings(Settings, tables.get("analysis"), place / "analysis"),
         notices=context.notices,
         models={key: each.record for key, each in loaded.items()},
-        code=Code({key: each.model for key, each in loaded.items()}) if loaded else None,
+        code=ModelCode({key: each.model for key, each in loaded.items()}) if loaded else None,
     )
     warn_of_long_decimals(sweeps.values(), place.file)
     return contents

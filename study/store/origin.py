@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sims import Lesion
-from study.design.catalogue import Catalogue, Code
+from study.design.catalogue import Catalogue, ModelCode
 from study.design.models import without_source
 from study.design.runs import Columns, Numbers
 from study.errors import StudyError
@@ -43,10 +43,10 @@ class Origin:
     header: Header
     digest: str
     stamp: object
-    code: Code | None = None
+    code: ModelCode | None = None
 
     @classmethod
-    def of(cls, stored: Snapshot, code: Code | None = None) -> Self:
+    def of(cls, stored: Snapshot, code: ModelCode | None = None) -> Self:
         """The origin of what is read from the snapshot."""
         held, models = stored.arrays.metadata, without_source(stored.header.models)
         header = replace(stored.header, specs=[], sweeps={}, models=models)

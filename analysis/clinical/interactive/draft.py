@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
-from analysis.clinical.batch import Batch
+from analysis.clinical.batch import ImageBatch
 from analysis.clinical.findings import Finding, numbered_branches
 from analysis.clinical.hints import Hints, Point
 from analysis.clinical.outline import Outline, Outliner
@@ -34,7 +34,7 @@ class State:
         length: That length, in mm.
     """
 
-    batch: Batch
+    batch: ImageBatch
     mode: Mode
     first: Point | None = None
     ruler: tuple[Point, Point] | None = None
@@ -165,7 +165,7 @@ class Draft:
             done = "That left the outline as it was."
         self._change(done.strip(), batch=batch)
 
-    def _covers_branch(self, batch: Batch) -> bool:
+    def _covers_branch(self, batch: ImageBatch) -> bool:
         """Whether these options keep each end of the marked branch that is on the lesion now."""
         ends = [end for end in (batch.start, batch.end) if end]
         now = self.state.batch.hints
@@ -204,7 +204,7 @@ class Draft:
         if (state := replace(self.state, **changes)) != self.state:
             self.history.append(state)
 
-    def _measure(self, batch: Batch) -> Preview:
+    def _measure(self, batch: ImageBatch) -> Preview:
         try:
             outline = self.outline(batch.hints)
             findings = batch.findings(outline)

@@ -9,7 +9,7 @@ from bokeh.models.widgets import Button, Checkbox, RadioButtonGroup, Slider, Tex
 
 from analysis.clinical.interactive.canvas import Canvas
 from analysis.clinical.interactive.draft import PROMPTS, Draft
-from analysis.clinical.interactive.session import Answer, Session
+from analysis.clinical.interactive.session import Answer, PickerSession
 from analysis.clinical.interactive.summary import in_page_words, notes_html, summary_html
 
 POLL_MS = 150
@@ -22,7 +22,7 @@ _FONT = {"font-size": "14px", "overflow-wrap": "anywhere"}
 class Host(Protocol):
     """Where a page finds the session, and hands in the user's answer."""
 
-    session: Session | None
+    session: PickerSession | None
     finished: bool
 
     def answer(self, draft: Draft, answer: Answer) -> None: ...
@@ -96,7 +96,7 @@ class Page:
         elif (draft, draft.state) != self._shown:
             self._show(session, draft)
 
-    def _show(self, session: Session, draft: Draft) -> None:
+    def _show(self, session: PickerSession, draft: Draft) -> None:
         """Set every part of the page from the draft's state."""
         state, outline = draft.state, draft.preview.outline
         if draft is not self._draft:

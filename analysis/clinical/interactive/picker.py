@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from typing import Self
 
-from analysis.clinical.batch import Batch
+from analysis.clinical.batch import ImageBatch
 from analysis.clinical.interactive.draft import Draft
 from analysis.clinical.interactive.page import POLL_MS, Page
-from analysis.clinical.interactive.session import Answer, CommandWriter, Session
+from analysis.clinical.interactive.session import Answer, CommandWriter, PickerSession
 from analysis.clinical.reading import PathLike
 from analysis.clinical.table import Row
 from analysis.serving import start_server
@@ -33,7 +33,7 @@ class Picker:
         self._write_command, self._announce, self._port = write_command, announce, port
         self._answers: queue.Queue[tuple[Draft, Answer]] = queue.Queue()
         self.url = ""
-        self.session: Session | None = None
+        self.session: PickerSession | None = None
         self.finished = False
 
     def __enter__(self) -> Self:
@@ -49,9 +49,9 @@ class Picker:
         self.finished = True
         self._thread.join()
 
-    def measure(self, batch: Batch, images: Iterable[PathLike]) -> Iterator[list[Row]]:
+    def measure(self, batch: ImageBatch, images: Iterable[PathLike]) -> Iterator[list[Row]]:
         """Each image's rows, once the user is through. Ctrl-C first gives those done so far."""
-        self.session = session = Session(batch, batch.jobs(images), self._write_command)
+        self.session = session = PickerSession(batch, batch.jobs(images), self._write_command)
         try:
             while session.draft:
                 draft, answer = self._answers.get()

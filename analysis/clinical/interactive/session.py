@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
-from analysis.clinical.batch import Batch, Job
+from analysis.clinical.batch import ImageBatch, Job
 from analysis.clinical.interactive.draft import Draft, Mode, State
 from analysis.clinical.outline import Outliner
 from analysis.clinical.saving import note_if_edited
@@ -14,10 +14,10 @@ from analysis.errors import InputError
 
 Answer = Literal["accept", "skip", "back"]
 # Gives the command that measures an image with some options.
-CommandWriter = Callable[[Path, Batch], str]
+CommandWriter = Callable[[Path, ImageBatch], str]
 
 
-class Session:
+class PickerSession:
     """Opens the images in turn. Going back to one finds it as the user left it.
 
     Attributes:
@@ -27,7 +27,7 @@ class Session:
         remarks: What the user should know about files, such as one that could not be read.
     """
 
-    def __init__(self, batch: Batch, jobs: list[Job], write_command: CommandWriter) -> None:
+    def __init__(self, batch: ImageBatch, jobs: list[Job], write_command: CommandWriter) -> None:
         self.jobs, self._batch, self._write_command = jobs, batch, write_command
         self.draft: Draft | None = None
         self.position = 0

@@ -34,11 +34,11 @@ def patch_at(colours: Singles, pixel: Pixel) -> Mask | None:
     return best
 
 
-def part_at(mask: Mask, colours: Singles, pixel: Pixel, spared: Mask) -> Mask:
+def part_at(mask: Mask, colours: Singles, pixel: Pixel, protected: Mask) -> Mask:
     """The part of the mask that a click names: what is like that place in colour and width.
 
     So a click on a pool of dye takes the pool, and leaves the dendrite that runs into it. A part
-    that holds a pixel of `spared` is divided at its narrowest between the two.
+    that holds a pixel of `protected` is divided at its narrowest between the two.
     """
     near, part = disc(mask.shape, pixel, NEAR), np.zeros_like(mask)
     if not (mask & near).any():
@@ -60,10 +60,10 @@ def part_at(mask: Mask, colours: Singles, pixel: Pixel, spared: Mask) -> Mask:
     core = reached(as_wide & (depth > 0.55 * radius), covering == radius)
     body = as_wide & grown(core, 0.55 * radius + 1.5) if core.any() else alike & near
     part[box] = piece & ~_distinct(piece & ~body, body, ~as_wide, radius)
-    if (part & spared).any():
+    if (part & protected).any():
         from skimage.segmentation import watershed
 
-        markers = np.where(near, 1, 2 * spared[box])
+        markers = np.where(near, 1, 2 * protected[box])
         part[box] &= watershed(-depth_of(piece), markers, mask=piece) == 1
     return part
 

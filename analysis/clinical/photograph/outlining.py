@@ -68,13 +68,13 @@ class Photograph:
             )
         # Parts are removed before the threshold acts, so that it cannot bring them back, and
         # again afterwards, for a point on what only the threshold took in.
-        spared = self._marks(list(pointed))
-        kept = self._without(mask, hints.not_at, spared)
+        protected = self._marks(list(pointed))
+        kept = self._without(mask, hints.not_at, protected)
         if hints.threshold is not None and kept.any():
             left_out = (mask | self._unaided) & ~kept
             cut = cut_at(kept, self._colours, hints.threshold)
             cut &= depth_of(~kept) < depth_of(~left_out)
-            kept = cut & (kept | self._without(cut & ~kept, hints.not_at, spared))
+            kept = cut & (kept | self._without(cut & ~kept, hints.not_at, protected))
         if not kept.any():
             raise InputError("nothing of the lesion is left; lower --threshold, or give --at X,Y")
         notes = [note for stain, note in pointed.values() if note and (stain & kept).any()]
@@ -132,9 +132,9 @@ class Photograph:
             "outlined by its colour alone"
         )
 
-    def _without(self, mask: Mask, points: Sequence[Point], spared: Mask) -> Mask:
+    def _without(self, mask: Mask, points: Sequence[Point], protected: Mask) -> Mask:
         for point in points:
-            mask = mask & ~part_at(mask, self._colours, self._pixel(point), spared)
+            mask = mask & ~part_at(mask, self._colours, self._pixel(point), protected)
         return mask
 
     def _warnings(self, mask: Mask, hints: Hints) -> Iterator[str]:

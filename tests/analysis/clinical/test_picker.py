@@ -14,7 +14,7 @@ import psutil
 import pytest
 from playwright.sync_api import expect
 
-from analysis.clinical.batch import Batch
+from analysis.clinical.batch import ImageBatch
 from analysis.clinical.interactive.picker import Picker
 from analysis.errors import InputError
 from analysis.tables import to_csv
@@ -32,7 +32,7 @@ def measuring(page, images, **options):
     with Picker(write_command, print) as picker:
         listening = [c.laddr for c in psutil.Process().net_connections() if c.status == "LISTEN"]
         assert {a.ip for a in listening if a.port == urlsplit(picker.url).port} == {"127.0.0.1"}
-        work = picker.measure(Batch(**options), images)
+        work = picker.measure(ImageBatch(**options), images)
         thread = threading.Thread(target=rows.extend, args=[work], daemon=True)
         thread.start()
         page.goto(picker.url)
@@ -54,7 +54,9 @@ def enter(page, label, text, then):
 def assert_the_command_gives(rows, command, capsys, **options):
     capsys.readouterr()
     assert main([*shlex.split(command), "--csv"]) == 0
-    assert capsys.readouterr().out == to_csv(Batch(**options).table(rows).drop(columns="error"))
+    assert capsys.readouterr().out == to_csv(
+        ImageBatch(**options).table(rows).drop(columns="error")
+    )
 
 
 def test_reloads_keep_the_work_and_the_command_shown_gives_the_table(page, club_file, capsys):

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from PIL import Image
 
-from analysis.clinical.batch import Batch
-from analysis.clinical.interactive.session import Session
+from analysis.clinical.batch import ImageBatch
+from analysis.clinical.interactive.session import PickerSession
 from analysis.clinical.interactive.summary import in_page_words, summary_html
 from analysis.tables import to_csv
 from study.cli import main
@@ -19,8 +19,8 @@ START, END, ISLAND = (60, 150), (330, 110), (300, 215)
 
 
 def session_of(images, **options):
-    batch = Batch(**options)
-    return Session(batch, batch.jobs(images), write_command)
+    batch = ImageBatch(**options)
+    return PickerSession(batch, batch.jobs(images), write_command)
 
 
 def act(draft, mode, *points):
@@ -102,7 +102,7 @@ def test_the_scale_is_carried_to_an_image_of_the_same_size_and_back_restores(clu
     act(session.draft, "Remove", ISLAND)
     first = session.draft.state
     session.answer("accept")
-    assert session.draft.state.batch == Batch(scale=0.02)
+    assert session.draft.state.batch == ImageBatch(scale=0.02)
     session.answer("back")
     assert (session.position, session.draft.state) == (0, first)
     session.answer("skip")

@@ -8,8 +8,8 @@ import xarray as xr
 
 import sims
 import study
-from sims.parameters import TREATMENT
 from sims.models import Delayed
+from sims.parameters import TREATMENT
 from tests.studies import by_identity, chunk_files
 from tests.study import own_models
 from tests.study.store.journal import frozen
