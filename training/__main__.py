@@ -12,7 +12,10 @@ WEIGHTS also gets a checkpoint of each network, from which the same command goes
 
 import argparse
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import torch
 
@@ -47,9 +50,13 @@ def main(words: list[str] | None = None) -> None:
     }
     for name, (model, channels, draw) in plans.items():
         steps, checkpoint = getattr(options, f"{name}_steps"), options.weights / f"{name}.pt"
-        for step, loss in fit(model, lambda draw=draw: batch_of(draw()), steps, checkpoint):
+        for step, loss in fit(model, partial(_batch, draw), steps, checkpoint):
             print(f"{name}: step {step} of {steps}, loss {loss:.3f}", flush=True)
         export(model, channels, options.weights / f"{name}.onnx")
+
+
+def _batch(draw: Callable[[], Any]) -> Any:
+    return batch_of(draw())
 
 
 if __name__ == "__main__":

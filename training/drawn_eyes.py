@@ -6,10 +6,14 @@ as paint in a measured colour, and half as physics has it: light added, and blue
 
 import io
 from dataclasses import dataclass
+from typing import Any
 
 import cv2
 import numpy as np
 from PIL import Image
+
+# An array, or a number or a tuple that NumPy broadcasts as one.
+Array = Any
 
 # Iris, pupil, conjunctiva, skin, dye over the iris, dye over the pupil. The first four lights have
 # the colours that were measured in real photographs; the others are made up.
@@ -41,7 +45,9 @@ class Eye:
     features: set[str]
 
 
-def eye(seed, kind=None, light=None, width=None):
+def eye(
+    seed: int, kind: str | None = None, light: str | None = None, width: int | None = None
+) -> Eye:
     """A photograph of a lesion of one of `KINDS`, or of an eye that is "clear" or "unstained"."""
     rng = np.random.default_rng(seed)
     kind = kind or KINDS[rng.integers(len(KINDS))]
@@ -59,8 +65,9 @@ def eye(seed, kind=None, light=None, width=None):
 
 
 class _Scene:
-    def __init__(self, rng, width, light):
-        self.rng, self.light, self.features = rng, light, set()
+    def __init__(self, rng: np.random.Generator, width: int, light: str) -> None:
+        self.rng, self.light = rng, light
+        self.features: set[str] = set()
         self.shape = round(width * rng.uniform(0.62, 0.85)), width
         self.y, self.x = np.indices(self.shape, np.float32)
         self.centre = np.array(self.shape[::-1]) * rng.uniform(0.42, 0.58, 2)
@@ -70,36 +77,38 @@ class _Scene:
         self.iris, self.pupil, self.white, self.skin, *self.dyes = colours.astype(np.float32)
         self.physical = light != "hazy" and rng.random() < 0.5
 
-    def has(self, feature, chance):
+    def has(self, feature: str, chance: float) -> bool:
         if self.rng.random() < chance:
             self.features.add(feature)
         return feature in self.features
 
-    def noise(self, cells, shape=None):
+    def noise(self, cells: Array, shape: tuple[int, ...] | None = None) -> Array:
         coarse = self.rng.standard_normal(np.broadcast_to(cells, 2), np.float32)
         return cv2.resize(coarse, (shape or self.shape)[::-1], interpolation=cv2.INTER_CUBIC)
 
-    def distance(self, point, stretch=1.0):
+    def distance(self, point: Array, stretch: float = 1.0) -> Array:
         return np.hypot((self.x - float(point[0])) * stretch, self.y - float(point[1]))
 
-    def somewhere(self, within):
+    def somewhere(self, within: float) -> Array:
         angle, reach = self.rng.uniform(0, 7), within * np.sqrt(self.rng.random())
         return self.centre + self.radius * reach * np.array([np.cos(angle), np.sin(angle)])
 
-    def lay(self, cover, colour):
-        self.image += np.float32(cover)[..., None] * (np.float32(colour) - self.image)
+    def lay(self, cover: Array, colour: Array) -> None:
+        self.image += _as(np.float32, cover)[..., None] * (_as(np.float32, colour) - self.image)
 
-    def strokes(self, starts, heading, length, wander, width):
+    def strokes(
+        self, starts: Array, heading: Array, length: float, wander: float, width: float
+    ) -> Array:
         canvas = np.zeros(self.shape, np.uint8)
         for start in starts:
             angles = heading(start) + np.cumsum(self.rng.normal(0, wander, 12))
             steps = np.column_stack([np.cos(angles), np.sin(angles)]) * length / 12
-            line = np.int32(start + np.cumsum(steps * self.rng.uniform(0.4, 1), axis=0))
+            line = _as(np.int32, start + np.cumsum(steps * self.rng.uniform(0.4, 1), axis=0))
             cv2.polylines(canvas, [line], False, 255, max(round(width), 1), cv2.LINE_AA)
-        return canvas / np.float32(255)
+        return canvas / _as(np.float32, 255)
 
-    def paint_eye(self):
-        rng, r = self.rng, self.distance(self.centre) / np.float32(self.radius)
+    def paint_eye(self) -> None:
+        rng, r = self.rng, self.distance(self.centre) / _as(np.float32, self.radius)
         self.image = self.white * (1 + 0.06 * self.noise(25))[..., None]
         around = [self.somewhere(1.8) for _ in range(90)]
         vessels = self.strokes(around, lambda _: rng.uniform(0, 7), self.radius, 0.4, 2)
@@ -112,10 +121,10 @@ class _Scene:
         self.lay(np.clip((1 - r) / rng.uniform(0.04, 0.15) + 0.5, 0, 1), iris)
         pupil = self.distance(self.somewhere(0.06), rng.uniform(0.92, 1.08))
         edge = (self.radius * rng.uniform(0.18, 0.6) - pupil) / rng.uniform(1, 7)
-        self.over_pupil = np.float32(np.clip(edge + 0.5, 0, 1))
+        self.over_pupil = _as(np.float32, np.clip(edge + 0.5, 0, 1))
         self.lay(self.over_pupil, self.pupil * (1 + 0.06 * self.noise(8))[..., None])
 
-    def dendrite(self, start, size):
+    def dendrite(self, start: Array, size: float) -> Array:
         rng, canvas = self.rng, np.zeros(self.shape, np.uint8)
         half = max(self.shape[1] * rng.uniform(0.0025, 0.009), 1.8)
         heading, bulb = rng.uniform(0, 7), rng.uniform(1, 1.9)
@@ -129,20 +138,20 @@ class _Scene:
                 if np.hypot(*(point - self.centre)) > 0.92 * self.radius:
                     break
                 radius = half * (1 + 0.25 * np.sin(swell + step / 3) + rng.normal(0, 0.1))
-                cv2.circle(canvas, np.int32(8 * point), int(8 * radius), 1, -1, shift=3)
+                cv2.circle(canvas, _as(np.int32, 8 * point), int(8 * radius), 1, -1, shift=3)
                 if length > 8 * half and rng.random() < 1.4 * half / length:
                     turn = rng.choice([-1, 1]) * rng.uniform(0.6, 1.4)
                     growing.append((point, angle + turn, length * rng.uniform(0.2, 0.5)))
-            cv2.circle(canvas, np.int32(8 * point), int(8 * half * bulb), 1, -1, shift=3)
+            cv2.circle(canvas, _as(np.int32, 8 * point), int(8 * half * bulb), 1, -1, shift=3)
         return canvas > 0
 
-    def lesions(self, kind):
+    def lesions(self, kind: str) -> Array:
         rng, start = self.rng, self.somewhere(0.55)
         size = self.radius * rng.uniform(0.25, 0.6)
         if kind in ("ulcer", "geographic"):
             rough = 0.06 * self.noise(9) if kind == "ulcer" else 0.2 * self.noise(22)
             reach = self.distance(start, rng.uniform(0.75, 1.3)) / (size * rng.uniform(0.4, 0.9))
-            count, pieces = cv2.connectedComponents(np.uint8(reach + rough < 1))
+            count, pieces = cv2.connectedComponents(_as(np.uint8, reach + rough < 1))
             body = pieces == 1 + np.bincount(pieces.ravel(), minlength=count)[1:].argmax()
             tails = kind == "geographic" and rng.random() < 0.5
             return [body | self.dendrite(start, 1.3 * size) if tails else body]
@@ -152,23 +161,23 @@ class _Scene:
             return [self.dendrite(start, 0.7 * size), self.dendrite(other, 0.6 * size)]
         return [self.dendrite(start, size)] if kind == "dendrite" else []
 
-    def dye(self, amount):
-        amount = np.float32(amount).clip(0, 1.3)[..., None]
+    def dye(self, amount: Array) -> None:
+        amount = _as(np.float32, amount).clip(0, 1.3)[..., None]
         if not self.physical:
             colour = self.dyes[0] + self.over_pupil[..., None] * (self.dyes[1] - self.dyes[0])
             self.image += amount * (colour - self.image)
             return
-        under, over = (np.float32(colour / 255) ** 2.2 for colour in (self.iris, self.dyes[0]))
+        under, over = (_as(np.float32, colour / 255) ** 2.2 for colour in (self.iris, self.dyes[0]))
         passed = 1 - amount.clip(0, 1) * (1 - np.minimum(over / under, 1))
         linear = (self.image.clip(0) / 255) ** 2.2 * passed
         self.image = 255 * (linear + amount**1.5 * np.maximum(over - under, 0)) ** (1 / 2.2)
 
-    def stain(self, kind):
+    def stain(self, kind: str) -> Array:
         rng, width = self.rng, self.shape[1]
         truth, amount = np.zeros(self.shape, bool), np.zeros(self.shape, np.float32)
         if kind == "unstained":
             if self.has("scar", 0.7):
-                scar = np.float32(self.dendrite(self.somewhere(0.5), 0.4 * self.radius))
+                scar = _as(np.float32, self.dendrite(self.somewhere(0.5), 0.4 * self.radius))
                 self.lay(rng.uniform(0.1, 0.4) * _blur(scar, 1.5), self.white.max())
             return truth
         for number, lesion in enumerate(self.lesions(kind)):
@@ -177,7 +186,7 @@ class _Scene:
             amount = np.maximum(amount, strength * uneven * lesion)
             truth |= lesion
         if self.light == "hazy":
-            halo = _blur(np.float32(truth), width * rng.uniform(0.015, 0.04))
+            halo = _blur(_as(np.float32, truth), width * rng.uniform(0.015, 0.04))
             self.lay((2.2 * halo).clip(0, 1), (179, 184, 135))
         elif self.has("glow", 0.6):
             glow = rng.uniform(0.15, 0.6) * _blur(amount, width * rng.uniform(0.006, 0.03))
@@ -192,21 +201,21 @@ class _Scene:
             dots = np.zeros(self.shape, np.float32)
             for _ in range(rng.integers(10, 150)):
                 size = round(width * rng.uniform(0.001, 0.004))
-                cv2.circle(dots, np.int32(self.somewhere(0.95)), size, rng.uniform(0.3, 1), -1)
+                cv2.circle(dots, _as(np.int32, self.somewhere(0.95)), size, rng.uniform(0.3, 1), -1)
             amount = np.maximum(amount, dots)
         self.dye(_blur(amount, rng.uniform(0.4, 1.2)) + film * (1 - amount.clip(0, 1)))
         return truth
 
-    def paint_lids(self, stained):
+    def paint_lids(self, stained: bool) -> None:
         rng, self.open = self.rng, np.ones(self.shape, np.float32)
         if not self.has("lids", 0.7):
             return
         tears, lashes = stained and self.has("tear lines", 0.7), self.has("lashes", 0.7)
-        across = (self.x - np.float32(self.centre[0])) / np.float32(self.radius)
+        across = (self.x - _as(np.float32, self.centre[0])) / _as(np.float32, self.radius)
         for side in (-1, 1):
             lid = rng.uniform(0.7, 1.05) - rng.uniform(0.1, 0.35) * across**2
             lid += rng.normal(0, 0.06) * across + 0.006 * self.noise((1, 14))
-            inside = np.float32(self.radius * lid - side * (self.y - self.centre[1]))
+            inside = _as(np.float32, self.radius * lid - side * (self.y - self.centre[1]))
             if tears:
                 wide = self.shape[1] * rng.uniform(0.003, 0.014) * (1 + 0.2 * self.noise((1, 12)))
                 bright = rng.uniform(0.5, 1.1) * (1 + rng.uniform(0.1, 0.5) * self.noise((1, 9)))
@@ -219,7 +228,7 @@ class _Scene:
                 hair = self.strokes(rng.choice(roots, 30), down, 0.4 * self.radius, 0.08, 2)
                 self.lay(0.85 * hair, self.skin * rng.choice([0.15, 0.15, 1.5]))
 
-    def reflect_lamp(self, truth):
+    def reflect_lamp(self, truth: Array) -> Array:
         rng = self.rng
         for number in range(rng.integers(1, 4)):
             place = self.somewhere(0.8)
@@ -235,9 +244,9 @@ class _Scene:
             core = (233, 255, 255) if number == 0 else rng.uniform(235, 255, 3)
             self.lay(np.clip((size - reach) / 2 + 0.5, 0, 1), core)
 
-    def photograph(self):
+    def photograph(self) -> bytes:
         rng, (height, width) = self.rng, self.shape
-        off_axis = self.distance(self.somewhere(0.6)) / np.float32(width)
+        off_axis = self.distance(self.somewhere(0.6)) / _as(np.float32, width)
         lit = (
             rng.uniform(0.7, 1.2)
             * (1 + 0.1 * self.noise(3))
@@ -262,5 +271,9 @@ class _Scene:
         return file.getvalue()
 
 
-def _blur(image, sigma):
-    return cv2.GaussianBlur(np.float32(image), (0, 0), sigma)
+def _blur(image: Array, sigma: float) -> Array:
+    return cv2.GaussianBlur(_as(np.float32, image), (0, 0), sigma)
+
+
+def _as(dtype: type[np.generic], values: Array) -> Array:
+    return np.asarray(values).astype(dtype)

@@ -10,7 +10,7 @@ import skimage.data
 from numpy.random import Generator
 from PIL import Image
 
-from analysis.arrays import Mask, Pixels, Singles
+from analysis.arrays import Floats, Mask, Pixels, Singles
 from analysis.clinical.decoding import read_picture
 from analysis.clinical.photograph.networks import FINDER_SIDE, resized
 from analysis.clinical.pieces import depth_of
@@ -95,10 +95,11 @@ class Examples:
         rng, zoom = self.rng, log_uniform(self.rng, 1.5, 4)
         side, half_width = FINDER_SIDE * zoom, log_uniform(rng, 0.8, 3.5) * zoom
         colours, truth = self._view(size, side, half_width, 0.6, on_edge=True)
-        y, x = np.indices(truth.shape, np.float32)
-        x, y = (z + zoom * rng.uniform(0, 0.9) * noise(rng, z.shape, 8 * zoom) for z in (x, y))
+        places = np.indices(truth.shape, np.float32)[::-1]
+        x, y = (z + zoom * rng.uniform(0, 0.9) * noise(rng, truth.shape, 8 * zoom) for z in places)
         rough = blurred(
-            cv2.remap(truth, x, y, 1, None, cv2.BORDER_REPLICATE), zoom * rng.uniform(0.6, 2)
+            np.asarray(cv2.remap(truth, x, y, 1, None, cv2.BORDER_REPLICATE)),
+            zoom * rng.uniform(0.6, 2),
         )
         logit = rng.uniform(6, 12) * (rough - rng.uniform(0.25, 0.6))
         logit += (
@@ -148,7 +149,7 @@ class Examples:
         return painting.photographed(rng, colours, strength), truth
 
     def _cover(
-        self, size: int, place: Singles, half_width: float, longest: float
+        self, size: int, place: Floats | Singles, half_width: float, longest: float
     ) -> tuple[Singles, float]:
         """A random shape through `place`, and its half-width, which is less if it was too long."""
         rng = self.rng
@@ -176,4 +177,4 @@ def _warped(
     if rng.random() < 0.5:
         matrix[0] = -matrix[0] + (0, 0, 2 * place[0])
     view = cv2.warpAffine(layers, matrix, (size, size)).astype(np.float32)
-    return view[..., :3].copy(), view[..., 3] / 255
+    return view[..., :3].copy(), view[..., 3] / np.float32(255)

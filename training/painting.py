@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from analysis.arrays import Singles
+from analysis.arrays import Floats, Singles
 
 _IRISES = np.array([(95, 55, 30), (60, 40, 28), (90, 110, 130), (110, 105, 80), (120, 135, 150)])
 
@@ -78,7 +78,7 @@ def stained(rng: Generator, colours: Singles, cover: Singles, half_width: float)
     return np.asarray(colours + amount[..., None] * light.astype(np.float32))
 
 
-def with_glare(rng: Generator, colours: Singles, place: Singles, radius: float) -> Singles:
+def with_glare(rng: Generator, colours: Singles, place: Floats, radius: float) -> Singles:
     """The colours with a reflection of the lamp at (x, y), and often its cyan halo."""
     y, x = np.indices(colours.shape[:2], np.float32)
     across, down = abs(x - float(place[0])) * rng.uniform(0.6, 1.6), abs(y - float(place[1]))
@@ -104,6 +104,7 @@ def photographed(rng: Generator, colours: Singles, strength: float) -> Singles:
     pixels = colours.clip(0, 255).astype(np.uint8)
     if rng.random() < 0.35:
         quality = [cv2.IMWRITE_JPEG_QUALITY, int(rng.integers(55, 95))]
-        pixels = cv2.imdecode(cv2.imencode(".jpg", pixels[..., ::-1], quality)[1], 1)[..., ::-1]
+        encoded = cv2.imencode(".jpg", pixels[..., ::-1], quality)[1]
+        pixels = np.asarray(cv2.imdecode(encoded, 1), np.uint8)[..., ::-1]
     curve = 255 * np.linspace(0, 1, 256, dtype=np.float32) ** np.exp(strength * rng.normal(0, 0.15))
     return np.asarray(curve[pixels], np.float32)

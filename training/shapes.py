@@ -28,7 +28,7 @@ def simulated_lesion(rng: Generator) -> Mask:
     solid = ndimage.binary_fill_holes(ndimage.binary_dilation(cells, iterations=rng.integers(1, 3)))
     fine = solid.repeat(4, axis=0).repeat(4, axis=1).astype(np.float32)
     mask = cv2.GaussianBlur(fine, (0, 0), rng.uniform(2, 5)) > 0.5
-    return mask[bounds(mask, 4)].copy()
+    return np.array(mask[bounds(mask, 4)])
 
 
 def drawn_dendrite(rng: Generator) -> Mask:
@@ -56,4 +56,4 @@ def drawn_dendrite(rng: Generator) -> Mask:
                 growing.append((point, angle + turn, reach, width * rng.uniform(0.7, 1.05)))
         cv2.circle(canvas, point.astype(int).tolist(), round(width * end), (1,), -1)
     mask = cv2.GaussianBlur(canvas.astype(np.float32), (0, 0), 1.5) > 0.5
-    return mask[bounds(mask, 4)].copy()
+    return np.array(mask[bounds(mask, 4)])

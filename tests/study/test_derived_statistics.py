@@ -15,7 +15,6 @@ from scipy import stats
 import analysis
 import sims
 import study
-from analysis.ensemble import ends
 from analysis.ensemble.bulbs import bulb_table, controlled_table, end_widths
 from analysis.ensemble.crossings import find_boundaries
 from analysis.ensemble.runs import run_table
@@ -62,7 +61,8 @@ def row_of(run):
     eligible = run.eligible.item() == 1
     identity = sims.Parameters(**{name: row[name] for name in AXES}).canonical()
     differences = (run.tip - run.root).values
-    swelling = ends.swelling_and_knob(run.profile.values)[:, 0]
+    swelling = run.tip_swelling.values
+    is_tree = "dendritic" in (row["morphology"], row["paper_class"])
     return row | {
         "identity": identity,
         "limbal": row["C"] > 0,
@@ -70,7 +70,7 @@ def row_of(run):
         "dendritic": float(row["morphology"] == "dendritic"),
         "differences": differences[np.isfinite(differences) & eligible],
         "tip_minus_root": pd.Series(differences).mean() if eligible else np.nan,
-        "swelling": pd.Series(swelling).mean() if eligible else np.nan,
+        "swelling": pd.Series(swelling).mean() if is_tree else np.nan,
     }
 
 
