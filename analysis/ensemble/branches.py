@@ -67,7 +67,7 @@ def settings_of(ds: xr.Dataset) -> Settings:
     return Settings.model_validate_json(attribute(ds, "analysis", "{}"))
 
 
-def counted_runs(cells: Cells, *, all_dendritic: bool = True) -> NDArray[np.bool_]:
+def counted_runs(cells: Cells, *, all_dendritic: bool) -> NDArray[np.bool_]:
     """The cells whose run is dendritic by either rule, or else passes the paper's filter."""
     wanted: dict[str, object] = {"eligible": 1}
     # A selection that has kept only the paper's filter means that.

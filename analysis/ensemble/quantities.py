@@ -38,7 +38,7 @@ class Quantity:
             numbers = cells.measured(self.name).astype(float)
             return np.where(np.isfinite(numbers), numbers, np.nan)
         if self.name == SWELLING:
-            return run_swelling(cells, counted_runs(cells))[0]
+            return run_swelling(cells, counted_runs(cells, all_dendritic=True))[0]
         if self.name == TIP_MINUS_ROOT:
             return mean_over_branches(branch_differences(ds, cells))
         per_run(ds, "morphology")

@@ -79,7 +79,7 @@ def branch_widths(ds: xr.Dataset, cells: Cells) -> tuple[Floats, Floats]:
     require(ds, ["root", "tip"])
     root, tip = by_branch(cells, "root"), by_branch(cells, "tip")
     # No width is 0, unless `fillna` has put that in the place of a branch.
-    counted = counted_runs(cells)[:, None] & (root > 0)
+    counted = counted_runs(cells, all_dendritic=False)[:, None] & (root > 0)
     return np.where(counted, root, np.nan), np.where(counted, tip, np.nan)
 
 
@@ -125,7 +125,7 @@ def _filter_counts(
         per_run(ds, name)
         return np.asarray(among & (cells.measured(name) == value))
 
-    eligible = counted_runs(cells)
+    eligible = counted_runs(cells, all_dendritic=False)
     ineligible = equals("eligible", 0, cells.done)
     # Without `done`, a run that has no values may be unfinished or masked.
     equals("done", 1, cells.done & ~eligible & ~ineligible)

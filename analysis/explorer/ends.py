@@ -42,7 +42,7 @@ class Ends:
             text = _TWINS
         elif not sweep.cells.done[cells].any():
             text = "No run of this cell is finished yet."
-        elif not counted_runs(sweep.cells)[cells].any():
+        elif not counted_runs(sweep.cells, all_dendritic=True)[cells].any():
             text = "No run of this cell is dendritic, so no ends are tested."
         else:
             try:
