@@ -15,6 +15,7 @@ from scipy import stats
 import analysis
 import sims
 import study
+from analysis.ensemble import ends
 from analysis.ensemble.bulbs import bulb_table, controlled_table, end_widths
 from analysis.ensemble.crossings import find_boundaries
 from analysis.ensemble.runs import run_table
@@ -65,6 +66,7 @@ def row_of(run):
     is_tree = "dendritic" in (row["morphology"], row["paper_class"])
     return row | {
         "identity": identity,
+        "is_pictured": is_tree and np.isfinite(ends.relative_widths(run.profile.values)).any(),
         "limbal": row["C"] > 0,
         "mine": row["gamma"] * row["cells"],
         "dendritic": float(row["morphology"] == "dendritic"),
@@ -110,7 +112,7 @@ def check_bulbs(ds, cells):
 def check_pictures(ds, cells):
     for row, runs in by_type(controlled_table(ds), cells):
         assert np.isnan(row.roughness) == (runs.tip_minus_root.count() == 0)
-    counts = distinct(cells, ["type", "limbal"]).swelling.count()
+    counts = distinct(cells, ["type", "limbal"]).is_pictured.sum()
     assert sorted(end_widths(ds).query("distance == 0").n_runs) == sorted(counts[counts > 0])
 
 
@@ -213,13 +215,37 @@ def test_a_chain_of_operations_gives_the_right_answer_or_a_refusal(studies, seed
                 raise
 
 
+AFTER_A_LOSS = {
+    "paper": check_paper,
+    "bulbs": check_bulbs,
+    "boundaries": check_boundaries,
+    "phases": check_phases("mine"),
+}
+# The statistics that need what each operation takes away. All others have to answer.
+REFUSING = {
+    "variables": "paper",
+    "two variables": "paper bulbs boundaries phases",
+    "drop a coordinate": "boundaries phases",
+    "drop coordinates": "paper bulbs boundaries phases",
+    "drop_attrs": "paper boundaries",
+    "set_index to one": "boundaries phases",
+    "index apart": "paper bulbs boundaries phases",
+    "mean of branches": "paper",
+    "branch twice": "paper",
+    "stack branches": "paper",
+    "where by branch": "paper bulbs boundaries phases",
+}
+
+
 @pytest.mark.parametrize("name", LOSING)
-def test_each_loss_alone_gives_the_right_answer_or_a_refusal(studies, name):
+def test_each_loss_alone_is_refused_only_by_what_needs_it(studies, name):
     starts, cells = studies
-    rng = np.random.default_rng(0)
-    ds = LOSING[name](starts["list" if "index" in name else "grid"], rng)
-    for check in (check_paper, check_bulbs, check_boundaries, check_phases("mine")):
-        with suppress(InputError):
+    ds = LOSING[name](starts["list" if "index" in name else "grid"], np.random.default_rng(0))
+    for statistic, check in AFTER_A_LOSS.items():
+        if statistic in REFUSING.get(name, ""):
+            with pytest.raises(InputError):
+                check(ds, left(ds, cells))
+        else:
             check(ds, left(ds, cells))
 
 
@@ -239,9 +265,9 @@ def test_an_average_over_runs_is_refused(studies, name, seed):
     [
         (lambda ds: ds[["tip", "root"]], "tip_minus_root", "'eligible'"),
         (lambda ds: ds[["tip", "root"]], "dendritic", "'morphology'"),
-        (lambda ds: ds.drop_vars("profile"), "swelling", "'profile'"),
-        (lambda ds: ds.mean("branch"), "swelling", "'branch'"),
-        (lambda ds: ds.isel(node=slice(30)), "swelling", "'node'"),
+        (lambda ds: ds.drop_vars(["profile", "tip_swelling"]), "swelling", "'tip_swelling'"),
+        (lambda ds: ds.mean("free_tip"), "swelling", "'free_tip'"),
+        (lambda ds: ds.drop_vars("tip_swelling").isel(node=slice(30)), "swelling", "'node'"),
         (lambda ds: ds.drop_vars("gamma"), "area", "'gamma'"),
         (lambda ds: ds.sel(gamma=slice(3, 2)), "area", "no run.*'gamma'"),
         (lambda ds: ds[["area"]].coarsen(seed=2, boundary="trim").mean(), "area", "averaged"),
