@@ -1,11 +1,14 @@
 """The confirmed mechanisms against a control: `python -m benchmarks.mechanisms mechanisms.zarr`.
 
+Given a folder too, it draws the pictures of docs/bulbs.md there.
+
 The control is the same lesions with the end of each branch cut off. A stump has the
 roughness, the beads and the forks of its branch, and nothing that belongs to a growing tip.
 """
 
 import sys
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from scipy import ndimage
@@ -18,6 +21,13 @@ from analysis.shape.tips import free_tips
 from analysis.wording import estimate
 
 END = 4.5  # half-widths of a branch, which the bulb test takes as its end
+PICTURED = {
+    0: "The paper's, type A",
+    1: "The paper's, type E",
+    3: "Delayed secretion",
+    10: "A fall in secretion",
+    8: "Healing from the edge",
+}
 
 
 def cut_swelling(mask: np.ndarray) -> float:
@@ -61,5 +71,23 @@ def table(store: str) -> pd.DataFrame:
     )
 
 
+def draw(store: str, folder: str) -> None:
+    """Each pictured lesion has the median swelling of its case."""
+    ds = study.open_study(store, "confirm")
+    swelling = ds.tip_swelling.mean("free_tip").compute()
+    typical = abs(swelling - swelling.median("seed")).argmin("seed")
+    figure, row = plt.subplots(1, len(PICTURED), figsize=(11, 2.6), layout="constrained")
+    for axes, (case, title) in zip(row, PICTURED.items(), strict=True):
+        run = ds.isel(case=case, seed=int(typical[case]))
+        analysis.plot_lesion(run, colour="#0072B2", side=3.0, ax=axes).set_title(title)
+    figure.savefig(f"{folder}/bulbs.png", dpi=130)
+    figure, axes = plt.subplots(figsize=(5.5, 3.4), layout="constrained")
+    healing = study.open_study(store, "healing").sel(gamma=1.0)
+    analysis.plot_phase_diagram(healing, "healing_rate", "Dv", quantity="swelling", ax=axes)
+    figure.savefig(f"{folder}/healing.png", dpi=130)
+
+
 if __name__ == "__main__":
+    if len(sys.argv) > 2:
+        draw(*sys.argv[1:])
     print(table(sys.argv[1]).to_string())
