@@ -7,7 +7,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 import analysis
 import sims
@@ -97,3 +99,11 @@ def test_the_table_of_variables_is_the_schema():
         for v in stored
     )
     assert f"| --- |\n{table}\n" in text("docs/store.md"), table
+
+
+def test_the_notebook_runs(tmp_path):
+    notebook = nbformat.read(ROOT / "docs" / "own-model.ipynb", as_version=4)
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    table = notebook.cells[-1].outputs[-1]["data"]["text/plain"]
+    assert "swelling" in table
+    assert study.open_runs(tmp_path / "late.zarr").done.sum() == 36

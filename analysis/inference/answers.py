@@ -1,7 +1,7 @@
 """The fit and the posterior of each lesion in an image."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,8 +12,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from analysis.arrays import Mask, Pixels
+from analysis.clinical.decoding import Picture
 from analysis.clinical.hints import Hints
-from analysis.clinical.outline import Outline, OutlinedLesion, outline_image
+from analysis.clinical.outline import Outline, OutlinedLesion, Outliner
 from analysis.clinical.pieces import without_specks
 from analysis.errors import InputError
 from analysis.inference.features import transformed
@@ -84,10 +85,12 @@ class Estimator:
     def __init__(self, reference: Reference, hints: Hints) -> None:
         self._reference, self._hints = reference, hints
 
-    def estimate(self, path: Path, scale: float) -> Iterator[Answer | Failure]:
+    def estimate(
+        self, path: Path, read: Callable[[], Picture], scale: float
+    ) -> Iterator[Answer | Failure]:
         """The answer for each of an image's lesions, largest first."""
         try:
-            outline = outline_image(path, self._hints)
+            outline = Outliner(path, read()).outline(self._hints)
         except InputError as error:
             yield Failure(str(path), str(error))
             return

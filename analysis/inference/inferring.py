@@ -1,6 +1,5 @@
 """`infer` and its result."""
 
-import os
 from collections.abc import Iterable, Sequence
 from itertools import chain
 from pathlib import Path
@@ -11,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from analysis.clinical.hints import Appearance, Hints
-from analysis.clinical.reading import PathLike, find_images
+from analysis.clinical.reading import ImageLike, PathLike, image_readers
 from analysis.errors import InputError
 from analysis.inference.answers import Answer, Estimator, Failure
 from analysis.inference.checks import check
@@ -67,7 +66,7 @@ class Inference:
 
 
 def infer(
-    images: PathLike | Iterable[PathLike],
+    images: "ImageLike | Iterable[ImageLike]",
     ds: xr.Dataset,
     *,
     scale: float | Sequence[float] | None = None,
@@ -82,7 +81,8 @@ def infer(
     sweep has several models, it also gives each one's probability and its own goodness of fit.
 
     Args:
-        images: Masks or fluorescein photographs, or folders of them. With none, only the checks.
+        images: Masks or fluorescein photographs, as `measure_images` takes them. With none, only
+            the checks are made.
         ds: From `study.open_study` or `study.open_runs`. Its finished runs are the prior.
         scale: Millimetres per pixel: one number, or one for each image.
         at: One or more (x, y) pixels in the lesion, as in `measure_images`.
@@ -93,13 +93,13 @@ def infer(
     hints = Hints.checked(lesion, threshold, at, not_at)
     if isinstance(images, xr.Dataset):
         raise InputError("the images come first, and then the study; give [] for no image")
-    paths = find_images([images] if isinstance(images, str | os.PathLike) else images)
-    if not paths:
+    readers = image_readers(images)
+    if not readers:
         return Inference(Reference(ds), [])
-    scales = _checked_scales(scale, len(paths))
+    scales = _checked_scales(scale, len(readers))
     reference = Reference(ds)
     estimator = Estimator(reference, hints)
-    results = map(estimator.estimate, paths, scales)
+    results = map(estimator.estimate, readers, readers.values(), scales)
     return Inference(reference, list(chain.from_iterable(results)))
 
 

@@ -214,3 +214,17 @@ def test_a_field_cannot_change_between_number_and_text(own, rerun):
 def test_init_writes_a_model_and_its_spec(cli):
     assert cli("init", "model")[1].split() == ["model.toml", "model.py"]
     assert "'lag': 4" in repr(study.load_spec("model.toml"))
+
+
+def test_infer_names_the_model_and_says_how_often_it_confuses_them(client, tmp_path):
+    models = {
+        "model": ["paper", "healing"],
+        "type": "A",
+        "healing_rate": 0.1,
+        "seed": {"count": 30},
+    }
+    ds = study.run(small(**LATTICE, **models), tmp_path / "two.zarr", client, progress=False)
+    lesion = sims.simulate(Healing(healing_rate=0.1, seed=99, **LATTICE))
+    found = analysis.infer(lesion.u() > 0, ds, scale=0.012)
+    assert found.table.set_index("parameter").probability["model=healing"] > 0.8
+    assert (np.diag(found.model_confusion) > 0.8).all()
