@@ -1,4 +1,4 @@
-"""Whole commands against the release of commit e81b0d9, by turns, under the same interpreter."""
+"""Whole commands against the release of commit 917a32a, by turns, under the same interpreter."""
 
 import compileall
 import json
@@ -14,8 +14,9 @@ from benchmarks import commands
 from benchmarks.product import WORKERS, paper_sweeps
 from benchmarks.table import Row, show
 
-COMMIT = "e81b0d9"
-GAIN = 1.4
+COMMIT = "917a32a"
+FORMAT = 2
+MOST = 1.1
 TWO_RUNS = {"name": "two-runs", "parameters": {"type": "E", "gamma": 3.0, "seed": [0, 1]}}
 
 
@@ -31,8 +32,8 @@ def rows() -> Iterator[Row]:
             ("The 1,055 runs end to end", paper_sweeps("independent", "bulbs", "tapers"), 4),
         ):
             then, now = _by_turns(folder, spec, turns)
-            measured = f"{then / now:.2f}× as fast ({now:.1f} s against {then:.1f} s)"
-            yield Row(f"{workload}, against {COMMIT}", measured, f"≥ {GAIN}×", then >= GAIN * now)
+            measured = f"{now / then:.2f}× the time ({now:.1f} s against {then:.1f} s)"
+            yield Row(f"{workload}, against {COMMIT}", measured, f"≤ {MOST}×", now <= MOST * then)
 
 
 def _unpack(source: Path) -> bool:
@@ -59,7 +60,7 @@ def _by_turns(folder: Path, spec: dict, turns: int) -> tuple[float, float]:
                 commands.run(folder, file, store, WORKERS, **environment).seconds
             )
             written = json.loads((store / "zarr.json").read_bytes())["attributes"]["format_version"]
-            if (written == 1) != is_old:
+            if (written == FORMAT) != is_old:
                 raise RuntimeError(f"{store} has format {written}, so the wrong code made it")
     return statistics.median(seconds[True]), statistics.median(seconds[False])
 
