@@ -19,7 +19,7 @@ from analysis.report.sweep import ArrangedSweep, Series
 from analysis.wording import some_of
 
 DESCRIBED = (SWELLING, "area", "perimeter_area", "tips", "branch_width", "growth_speed")
-MEANS = "Means over the runs; for swelling, over those that pass the paper's filter."
+MEANS = "Means over the runs; for swelling, over the dendritic ones."
 
 _MOST_PANELS, _MOST_COLUMNS = 12, 5
 _MOST_JOINED = 200

@@ -34,21 +34,21 @@ def branch_ends(sweep: ArrangedSweep) -> Iterator[Block]:
     """Both tests by type, and by treatment where that keeps twins apart."""
     table = controlled_table(sweep.grid)
     keys = leading_columns(table, "n_branches").assign(C=np.where(table["limbal"], "> 0", "0"))
-    tested = table[table["n_branches"] > 0]
-    # A grid repeats its untreated runs, as a group for each treatment_start.
-    unlike = tested.drop_duplicates(["type", "limbal", "n_branches", "run_mean", "swelling"])
-    if groups := groups_of(sweep, unlike.iloc[spread(len(unlike), _MOST_PANELS)]):
-        cut = some_of(len(groups), len(tested), "groups that have branches")
-        if shafted := [group for group in groups if group.row.swelling_runs]:
-            plot = _end_widths(shafted, end_widths(sweep.grid))
-            yield replace(plot, caption=plot.caption + cut)
+    if (table["swelling_runs"] > 0).any():
+        groups, cut = _pictured(sweep, table[table["swelling_runs"] > 0])
+        plot = _end_widths(groups, end_widths(sweep.grid))
+        yield replace(plot, caption=plot.caption + cut)
         yield _bulb_test(table, keys)
+    else:
+        yield Note("No run has a branch with a shaft, so no ends are tested.")
+    if (table["n_branches"] > 0).any():
+        groups, cut = _pictured(sweep, table[table["n_branches"] > 0])
         plot = widths.box_plots(groups)
         yield replace(plot, caption=plot.caption + cut)
         yield from widths.examples(sweep, groups)
         yield _paper_test(table, keys)
     else:
-        yield Note("No run has a branch that passes the paper's filter, so no ends are tested.")
+        yield Note("No run passes the paper's filter, so the paper's test is left out.")
     counts = table[list(_FILTERS)]
     yield Table(
         "filters",
@@ -58,6 +58,14 @@ def branch_ends(sweep: ArrangedSweep) -> Iterator[Block]:
         pd.concat([keys, counts.rename(columns=_FILTERS)], axis=1),
         folded=True,
     )
+
+
+def _pictured(sweep: ArrangedSweep, tested: pd.DataFrame) -> tuple[list[Group], str]:
+    """The groups that get a panel, and a sentence if those are not all."""
+    # A grid repeats its untreated runs, as a group for each treatment_start.
+    unlike = tested.drop_duplicates(["type", "limbal", "n_branches", "run_mean", "swelling"])
+    groups = groups_of(sweep, unlike.iloc[spread(len(unlike), _MOST_PANELS)])
+    return groups, some_of(len(groups), len(tested), "groups that have branches")
 
 
 def _end_widths(groups: list[Group], curves: pd.DataFrame) -> Plot:
@@ -75,7 +83,7 @@ def _end_widths(groups: list[Group], curves: pd.DataFrame) -> Plot:
         static.draw(end_width_chart({LINE_COLOUR: curve}, curves["width"].max()), panel)
         panel.yaxis.label.set_visible(panel.get_position().x0 == axes[0].get_position().x0)
     caption = (
-        "The mean width along the branches of the runs that pass the paper's filter, aligned at "
+        "The mean width along the longest branches of the dendritic runs, aligned at "
         "their ends, with its 95% band. A bulb rises above the dashed line and a taper sinks below "
         "it. Every end falls away in its last few nodes, where it is rounded off. The headings "
         "give the bulb test's verdict, and the swelling with its 95% interval."
@@ -93,7 +101,7 @@ def _bulb_test(table: pd.DataFrame, keys: pd.DataFrame) -> Table:
         "verdict": table["verdict"],
     }
     caption = (
-        "Swelling is how much wider the end is than the shaft, as a share of the branch's width; "
+        "Swelling is how much wider the end is than the shaft's usual bulges, as a logarithm; "
         "roughness alone gives 0. The run is the unit. A bulb or a taper is significant and at "
         f"least {LEAST_SWELLING:g} from 0. A blunt end has its interval within {BLUNT_WITHIN:g} of "
         "0. Each row pools all other parameters."

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.clinical.pieces import bounds
 from analysis.page.blocks import Block, Plot
 from analysis.plots import pictures
 from analysis.plots.chart import spread
@@ -14,7 +15,7 @@ from analysis.plots.sheet import LINE, Sheet, Square
 from analysis.plots.style import LEGEND, LETTER, class_keys, figure_width, fitting, legend
 from analysis.plots.sweep import Positions
 from analysis.report.sweep import ArrangedSweep, Series
-from analysis.shape.canvas import pixel_size
+from analysis.shape.pores import close_pores
 from analysis.wording import counted
 
 _MOST_ROWS, _MOST_COLUMNS = 8, 13
@@ -42,7 +43,7 @@ def gallery(sweep: ArrangedSweep) -> Iterator[Block]:
     if not drawn:
         return
     # Runs may differ in dx, so the pictures share a width in mm and not in pixels.
-    pixel = {cell: pixel_size(float(sweep.values("dx")[cell])) for cell in drawn}
+    pixel = {cell: float(sweep.values("dx")[cell]) for cell in drawn}
     mm = max(max(1.06 * max(mask.shape), _LEAST_PIXELS) * pixel[k] for k, mask in drawn.items())
     sheet, squares = _lay_out(sweep, rows)
     for cell, square in squares:
@@ -113,8 +114,10 @@ def _mask(sweep: ArrangedSweep, cell: int) -> NDArray[np.bool_] | None:
     lesion = sweep.lesion(cell)
     if lesion is None:
         return None
-    tracing = lesion.trace()
-    return np.zeros((1, 1), bool) if tracing is None else tracing.mask
+    infected = lesion.infected(lesion.steps)
+    if not infected.any():
+        return np.zeros((1, 1), bool)
+    return close_pores(np.pad(infected[bounds(infected, 0)], 2))
 
 
 def _lay_out(sweep: ArrangedSweep, rows: list[Row]) -> tuple[Sheet, list[tuple[int, Square]]]:
@@ -154,7 +157,9 @@ def _lay_out(sweep: ArrangedSweep, rows: list[Row]) -> tuple[Sheet, list[tuple[i
 
 
 def _caption(sweep: ArrangedSweep, cells: list[int], mm: float) -> str:
-    text = f"The final lesion, smoothed as it is measured, in a square {mm:.2g} mm wide."
+    text = (
+        f"The final lesion, with its pores closed as it is measured, in a square {mm:.2g} mm wide."
+    )
     shown, done = len(set(sweep.cells.run[cells])), int((sweep.cells.done & sweep.distinct).sum())
     if shown < done:
         text += f" Shown are {shown} of {counted(done, 'finished run')}, spread over the sweep"

@@ -21,7 +21,7 @@ class Group:
     """The measured branches of one row of the tests: each one's cell, slot and widths.
 
     Attributes:
-        by: The group's type and, where it would hold twins otherwise, its treatment.
+        by: The group's type, its model where that varies, and its treatment if it has twins.
     """
 
     row: Any
@@ -34,7 +34,9 @@ class Group:
     @property
     def label(self) -> list[str]:
         """As in ["type E, C > 0", "gamma_factor = 0.5"]."""
-        _, *rest = (f"{name} = {value_text(value)}" for name, value in self.by.items())
+        rest = (
+            f"{name} = {value_text(value)}" for name, value in self.by.items() if name != "type"
+        )
         return [f"type {self.row.type}" + ", C > 0" * bool(self.row.limbal), *rest]
 
 

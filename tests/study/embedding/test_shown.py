@@ -9,7 +9,7 @@ from PIL import Image
 
 import study
 from analysis.explorer.app import page as explorer_page
-from analysis.explorer.session import Catalogue, Session
+from analysis.explorer.session import Library, Session
 from analysis.explorer.view import View
 from analysis.report.embedding import embedding_sections
 from analysis.report.writing import write_report
@@ -90,7 +90,7 @@ def test_the_report_shows_a_lesion_where_its_point_is(page, embedded, tmp_path):
 
 
 def test_an_open_explorer_follows_the_map_into_another_sweep(cli, store, client):
-    session = Session(Catalogue(source(store)), View(tab="Embedding"))
+    session = Session(Library(source(store)), View(tab="Embedding"))
     root = explorer_page(session).get_root()
     study.run(small() | {"sweeps": {"more": {"gamma": 4.0}}}, store, client, progress=False)
     session.refresh()
@@ -105,5 +105,5 @@ def test_a_map_of_other_settings_is_not_shown(store, client):
     study.run(small({"smoothing_alpha": 0.2}), store, client, progress=False)
     ((note,),) = [section.blocks for section in embedding_sections(source(store))]
     assert "`keratitis embed` brings it up to date" in note.text
-    root = explorer_page(Session(Catalogue(source(store)), View(tab="Embedding"))).get_root()
+    root = explorer_page(Session(Library(source(store)), View(tab="Embedding"))).get_root()
     assert root.select_one({"name": "points"}).data["run"] == []

@@ -50,9 +50,11 @@ def test_the_page_works_offline_and_keeps_markup_as_text(cli, marked_up, page):
     rows = page.locator("[data-name=conditions] tbody tr").all_inner_texts()
     areas = study.open_study(marked_up).area.mean("seed").values.ravel()
     assert all(f"\t{area:#.3g}\t" in row for row, area in zip(rows, areas, strict=True))
-    for width in (1440, 1024, 600):
+    for width in (1440, 1024, 600, 390):
         page.set_viewport_size({"width": width, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") <= width
+        scales = "all => all.map(each => each.width / each.getAttribute('width'))"
+        assert min(page.eval_on_selector_all("img", scales)) > 0.7
 
 
 def test_figures_and_tables_are_exported(cli, every_kind):
