@@ -83,7 +83,7 @@ class Photograph:
     @cached_property
     def field(self) -> Mask:
         """The part of the box that shows the eye: not a black frame, whatever its shape."""
-        black = cv2.inRange(self._rgb, np.zeros(3), np.full(3, _BLACK - 1)) > 0
+        black = cv2.inRange(self._rgb, np.full(3, 0), np.full(3, _BLACK - 1)) > 0
         frame = black & ~holes_of(~black)
         frame &= frame.mean() < 0.6
         size = self._shape[::-1]
