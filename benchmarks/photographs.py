@@ -64,7 +64,7 @@ def _overlaps(found: list[tuple[float, bool] | None]) -> Iterator[Row]:
 
 
 def _real(pairs: list[tuple[Path, Path]]) -> Iterator[Row]:
-    found, astray = [], 0
+    found, astray, swollen = [], 0, 0
     for path, mask in pairs:
         truth = cv2.imread(str(mask), cv2.IMREAD_GRAYSCALE) > 0
         found.append(outcome(path, truth))
@@ -72,9 +72,12 @@ def _real(pairs: list[tuple[Path, Path]]) -> Iterator[Row]:
             outline = outline_image(path, Hints())
             off = cv2.distanceTransform((~truth).view(np.uint8), cv2.DIST_L2, 3)
             tips = [tip for lesion in outline.lesions for tip in tips_of(outline, lesion)]
-            astray += any(off[*tip.centre.astype(int)] > tip.radius for tip in tips)
+            strays = [tip for tip in tips if off[*tip.centre.astype(int)] > tip.radius]
+            astray += bool(strays)
+            swollen += any(tip.radius >= 1.5 * tip.shaft for tip in strays)
     yield from _overlaps(found)
     yield Row("With a tip off the ulcer", str(astray), "at most 5%", astray <= 0.05 * len(pairs))
+    yield Row("With such a tip whose ratio is 1.5 or more", str(swollen))
 
 
 def _laid(pairs: list[tuple[Path, Path]], path: Path) -> Iterator[Row]:

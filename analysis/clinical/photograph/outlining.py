@@ -28,6 +28,9 @@ DEFAULT_THRESHOLD = 0.5
 _WHITE, _GLARE, _BLACK = 231, 215, 8
 # These were chosen on photographs that the networks were not trained on.
 _SURE = 0.8  # A piece is kept if the finder gives some pixel of it this probability.
+_POSSIBLE = 0.15  # The refiner may not add a pixel to which the finder gives less.
+# Beside the likeliest piece, another needs this mean probability, and this share of its size.
+_LIKELY, _LEAST_SHARE = 0.7, 0.04
 _FAINT = 0.05  # At a user's point, this probability is enough.
 _LEAST_AREA = 30  # in the refiner's pixels
 _LEAST_AGREEMENT = 0.8
@@ -51,8 +54,7 @@ class Photograph:
         self._views = networks.find(self._rgb)
         self._rough: Singles = self._views.mean(axis=0)
         self._fine = networks.refine(self._rgb, self._rough)
-        pieces, areas = pieces_of(reached(self._fine > 0.5, self._rough > _SURE))
-        self._unaided: Mask = (areas >= _LEAST_AREA)[pieces]
+        self._unaided = self._sure_pieces()
         self._stain_at = cache(self._look_at)
 
     def outline(self, hints: Hints) -> tuple[Mask, list[str]]:
@@ -108,6 +110,16 @@ class Photograph:
     @cached_property
     def _glare(self) -> Mask:
         return np.asarray(cv2.inRange(self._rgb, np.full(3, _GLARE), np.full(3, 255)) > 0)
+
+    def _sure_pieces(self) -> Mask:
+        """The likeliest piece that the networks find, and each other that they are sure of."""
+        found = (self._fine > 0.5) & (self._rough > _POSSIBLE)
+        pieces, areas = pieces_of(reached(found, self._rough > _SURE))
+        weights = np.bincount(pieces.ravel(), (self._rough * (pieces > 0)).ravel(), len(areas))
+        is_kept = weights >= np.maximum(_LIKELY * areas, _LEAST_SHARE * weights.max())
+        is_kept[weights.argmax()] = True
+        is_kept[0] = False
+        return np.asarray((is_kept & (areas >= _LEAST_AREA))[pieces])
 
     def _look_at(self, point: Point) -> tuple[Mask, str | None]:
         """The lesion at a user's point, and a note if the networks saw none there."""
