@@ -27,6 +27,7 @@ _SHORTEST, _FARTHEST, _BASE = 6.5, 24.0, 0.35
 # A bristle on the end is narrower than this share of a disc within so many half-widths behind it.
 _BRISTLE_WIDTH, _BRISTLE_LENGTH = 0.7, 4.0
 _RATIO_END, _RATIO_SHAFT = 4.0, 8.0
+_LONG_BULB = 0.95  # of its widest disc
 
 
 def end_swelling(first: Indices, radius: Floats, along: Floats) -> Floats:
@@ -57,6 +58,9 @@ def _each_head(
         own, unit = _own_part(radius, along, work)
         head = _head(radius[:own], along, _RATIO_END * unit, 3.0)
         behind = _reaching(along, along[head] + radius[head])
+        # A long bulb goes on behind its widest disc.
+        while behind < own and radius[behind] > max(_LONG_BULB * radius[head], 1.5 * unit):
+            behind += 1
         if behind < own:
             stop = min(own, _reaching(along, along[behind] + _RATIO_SHAFT * unit))
             shafts[0, k] = _median(radius[behind:stop], work)

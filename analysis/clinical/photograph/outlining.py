@@ -155,7 +155,7 @@ class Photograph:
         if not is_corrected and self.agreement(self._unaided) < _LEAST_AGREEMENT:
             unsure = cv2.blur(abs(self._views - self._unaided).max(axis=0), (25, 25))
             pixel = np.unravel_index(unsure.argmax(), unsure.shape)
-            y, x = np.rint(np.add(pixel, 0.5) / self._zoom - 0.5 + corner_of(self.box)).tolist()
+            y, x = np.floor(np.add(pixel, 0.5) / self._zoom + corner_of(self.box)).tolist()
             yield (
                 f"the outline is in doubt, most of all near {spelled((x, y))}; see it with "
                 "--overlays, and correct it with --at X,Y, --not-at X,Y or --interactive"

@@ -112,7 +112,7 @@ def test_any_small_image_is_a_message_or_a_result(tmp_path):
         levels = rng.choice([0, 255] if number % 2 else 256, shape)
         Image.fromarray(levels.astype(np.uint8)).save(tmp_path / f"{number}.png")
     table = measure_images(tmp_path, overlays=tmp_path)
-    assert len(table) == 120
+    assert table.image.nunique() == 120
     assert (table.error.notna() != table.area.notna()).all()
 
 

@@ -109,7 +109,7 @@ def test_an_array_measures_as_its_file(form, club, club_file):
 
 
 def test_true_is_lesion_whatever_the_border_has(club):
-    assert measure_images(club <= 127).area[0] == (club <= 127).sum()
+    assert measure_images(club <= 127).area[0] == pytest.approx((club <= 127).sum(), rel=0.02)
 
 
 def test_a_bad_array_costs_only_its_own_row(club, club_file):

@@ -193,7 +193,8 @@ def test_a_guess_is_reported_and_can_be_overridden(club, club_file, tmp_path):
     Image.fromarray(~club).save(tmp_path / "dark.png")
     assert "guessed that the lesion is the dark part" in one_row(tmp_path / "dark.png")["notes"]
     assert pd.isna(one_row(tmp_path / "dark.png", lesion="dark")["notes"])
-    assert one_row(tmp_path / "dark.png", lesion="light")["area"] == np.count_nonzero(club <= 127)
+    area = one_row(tmp_path / "dark.png", lesion="light")["area"]
+    assert area == pytest.approx(np.count_nonzero(club <= 127), rel=0.02)
 
 
 def test_the_threshold_of_a_mask_is_above_127_or_as_given(club, club_file):

@@ -118,7 +118,7 @@ def test_bad_input(cli, words, message):
 
 
 @pytest.mark.usefixtures("images")
-def test_an_interrupted_interactive_session_keeps_what_was_done(page, tmp_path):
+def test_an_interrupted_interactive_session_keeps_what_was_done(page, cli, tmp_path):
     command = [KERATITIS, "measure", "light.png", "=dark.png", "--interactive", "--no-browser"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([*command, "--csv"], cwd=tmp_path, **pipes) as process:
@@ -131,7 +131,7 @@ def test_an_interrupted_interactive_session_keeps_what_was_done(page, tmp_path):
         finally:
             process.kill()
     assert process.returncode == 1
-    assert list(read(out).image) == ["light.png"]
+    assert out == cli("measure", "light.png", "--csv")[1]
     assert err.splitlines() == [
         "To repeat it: keratitis measure light.png",
         "Interrupted. These are the images measured so far.",

@@ -66,7 +66,7 @@ def test_format_2_holds_treatments_and_solidity(tmp_path):
 
 def test_format_3_holds_models_healing_formulas_and_free_tips(tmp_path):
     old = frozen(3, tmp_path)
-    np.testing.assert_allclose(study.open_study(old, "grid").bulb_ratio.sum(), 59.1965154788451)
+    np.testing.assert_allclose(study.open_study(old, "grid").bulb_ratio.sum(), 59.26559015189697)
     ds = study.open_study(old, "models", model=own_models.write(tmp_path).with_name("late.py"))
     assert ds.cells.values.tolist() == [[1272, 1210], [941, 1381]]
     assert ds.healed_at.count(["y", "x"]).values.tolist() == [[0, 0], [442, 738]]
