@@ -10,7 +10,7 @@ from scipy import special
 
 from analysis.ensemble import twins
 from analysis.ensemble.axes import sampled_parameters, whole_axes
-from analysis.ensemble.quantities import number_named
+from analysis.ensemble.quantities import numeric_quantity_named
 from analysis.ensemble.runs import Cells
 from analysis.ensemble.samples import CONFIDENCE
 from analysis.ensemble.selections import require
@@ -38,7 +38,7 @@ def rank_correlations(ds: xr.Dataset, *, quantity: str = "dendritic") -> pd.Data
             "study.open_study, and several of its cases; for a grid, use phase_table"
         )
     axes = whole_axes(cells)
-    values = number_named(ds, quantity).of(ds, cells)
+    values = numeric_quantity_named(ds, quantity).of(ds, cells)
     if "block" in ds.variables or ds.attrs.get("design") == "sensitivity":
         require(ds, ["block"], "to tell the independent points")
         # The other blocks reuse these two blocks' values, and would overstate the sample.

@@ -93,7 +93,7 @@ def quantity_named(ds: xr.Dataset, name: str) -> Quantity:
     raise InputError(unknown("quantity", name, known))
 
 
-def number_named(ds: xr.Dataset, name: str) -> Quantity:
+def numeric_quantity_named(ds: xr.Dataset, name: str) -> Quantity:
     """Like `quantity_named`, for uses that need a number from each run."""
     quantity = quantity_named(ds, name)
     if quantity.kind == "class":

@@ -11,7 +11,7 @@ from scipy import stats
 from analysis.arrays import Floats
 from analysis.ensemble.axes import whole_axes
 from analysis.ensemble.correlations import rank_correlations
-from analysis.ensemble.quantities import number_named
+from analysis.ensemble.quantities import numeric_quantity_named
 from analysis.ensemble.runs import Cells, checked_names
 from analysis.ensemble.samples import CONFIDENCE, has_spread
 from analysis.errors import InputError
@@ -44,7 +44,7 @@ def sobol_indices(ds: xr.Dataset, *, quantity: str = "dendritic", seed: int = 0)
             "Sobol indices need a sweep with a sensitivity design, opened with study.open_study; "
             "this Dataset has no `block` and `point` coordinates"
         )
-    asked = number_named(ds, quantity)
+    asked = numeric_quantity_named(ds, quantity)
     blocks = pd.unique(cells.values("block")).tolist()
     sampled = checked_names(ds, [name for name in blocks if name not in ("A", "B")], "block")
     if len(blocks) != len(sampled) + 2 or not sampled:

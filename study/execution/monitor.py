@@ -15,7 +15,7 @@ from study.errors import ClusterLostError, StudyError
 from study.execution.admission import Requirements, check_scheduler, refusal
 from study.notices import plural
 
-_CHECK_SECONDS = 120.0
+_SCHEDULER_TIMEOUT_SECONDS = 120.0
 
 
 def scheduler_lost(why: object) -> ClusterLostError:
@@ -44,7 +44,9 @@ class Monitor:
         self._tending: Future[None] | None = None
         self._reminder = time.monotonic() + PATIENCE_SECONDS
         try:
-            cluster.start(asyncio.wait_for(check_scheduler(self._client), _CHECK_SECONDS)).result()
+            cluster.start(
+                asyncio.wait_for(check_scheduler(self._client), _SCHEDULER_TIMEOUT_SECONDS)
+            ).result()
         except (OSError, AttributeError) as error:
             why = str(error) or "no answer"
             raise StudyError(f"the scheduler cannot be used ({why}). Connect again") from None

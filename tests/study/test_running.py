@@ -47,7 +47,7 @@ def test_stored_values_are_the_dense_solvers(client, tmp_path, kind, C):
         settings=Settings(),
     )
     for name, value in measured.items():
-        stored = run[name][..., : value.shape[1]] if name == "profile" else run[name]
+        stored = run[name][..., : np.shape(value)[-1]] if np.ndim(value) else run[name]
         np.testing.assert_array_equal(stored, value, err_msg=name)
 
 

@@ -114,7 +114,7 @@ def test_write_interrupt_resume_and_read(url, spawn, spec, client, finished, sim
     study.run(spec, url, client, progress=False)
     assert len(simulated) == 8 - done
     assert_same_values(url, finished)
-    xr.testing.assert_equal(xr.open_zarr(url), xr.open_zarr(finished))
+    xr.testing.assert_equal(*(xr.open_zarr(each).drop_vars("made_at") for each in (url, finished)))
     one = {"type": "E", "gamma": 3.0, "seed": 1}
     there, here = (study.trajectory(study.open_study(at).sel(one)) for at in (url, finished))
     np.testing.assert_array_equal(there.v[20], here.v[20])

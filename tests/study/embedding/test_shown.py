@@ -52,7 +52,9 @@ def test_the_explorer_colours_scores_and_opens_the_map_s_runs(page, embedded):
         score = np.mean(found.gamma.values == found.gamma.values[found.neighbour])
         expect(page.locator(".score")).to_contain_text(f"accuracy {score:.1%}")
         expect(page.locator(".score")).to_contain_text(f"chance {3 / 7:.1%}")
-        runs, colours = visitor.read("points", "[model.data.run, model.data.colour]")
+        runs, colours = visitor.read(
+            "umap", "['run', 'colour'].map(c => Array.from(model.renderers[0].data_source.data[c]))"
+        )
         assert (
             len(set(colours)) == len(set(zip(colours, found.gamma.values[runs], strict=True))) == 2
         )
@@ -89,6 +91,10 @@ def test_the_report_shows_a_lesion_where_its_point_is(page, embedded, tmp_path):
     expect(page.locator("[data-name=separation] tbody tr").first).to_contain_text(f"{3 / 7:.1%}")
 
 
+def mapped_runs(root):
+    return sorted(root.select_one({"name": "umap"}).renderers[0].data_source.data.get("run", ()))
+
+
 def test_an_open_explorer_follows_the_map_into_another_sweep(cli, store, client):
     session = Session(Library(source(store)), View(tab="Embedding"))
     root = explorer_page(session).get_root()
@@ -96,7 +102,7 @@ def test_an_open_explorer_follows_the_map_into_another_sweep(cli, store, client)
     session.refresh()
     cli("embed", store, "--encoder", TESTED, "--all")
     session.refresh()
-    assert sorted(root.select_one({"name": "points"}).data["run"]) == list(range(12))
+    assert mapped_runs(root) == list(range(12))
     session.choose_run(11)
     assert (session.view.sweep, session.view.run, session.view.tab) == ("more", 11, "Embedding")
 
@@ -106,4 +112,4 @@ def test_a_map_of_other_settings_is_not_shown(store, client):
     ((note,),) = [section.blocks for section in embedding_sections(source(store))]
     assert "`keratitis embed` brings it up to date" in note.text
     root = explorer_page(Session(Library(source(store)), View(tab="Embedding"))).get_root()
-    assert root.select_one({"name": "points"}).data["run"] == []
+    assert mapped_runs(root) == []

@@ -47,7 +47,8 @@ def test_each_kind_of_sweep_gets_its_figures_with_nothing_cut_off(drawn, every_k
     plots = {key[5:]: block for key, block in drawn(sweep).items() if key.startswith("plot ")}
     ds = study.open_study(every_kind, sweep)
     measured = bool((ds.tip.notnull() & (ds.eligible == 1)).any())
-    assert set(plots) == {*FIGURES[sweep].split(), *["ends", "root-tip", "branches"] * measured}
+    tested = ["ends"] * bool(analysis.bulb_table(ds).n_runs.any())
+    assert set(plots) == {*FIGURES[sweep].split(), *tested, *["root-tip", "branches"] * measured}
     for name, plot in plots.items():
         with styled():
             ink = plot.figure.get_tightbbox(FigureCanvasAgg(plot.figure).get_renderer())
@@ -80,6 +81,11 @@ def test_v_is_the_same_from_stored_frames_and_without_them(client, tmp_path):
     assert [float(words(plot)[-1]) for plot in (stored, exact)] == pytest.approx([peak] * 2, 0.02)
 
 
+def points_in(panel):
+    scatters = [each for each in panel.collections if isinstance(each, PathCollection)]
+    return [each.get_offsets().tolist() for each in scatters]
+
+
 def test_the_phase_diagram_has_each_cell_and_boundary_in_its_place(drawn, every_kind):
     panel, ds = drawn("grid")["plot phases"].figure.axes[0], study.open_study(every_kind, "grid")
     (cells,) = (each for each in panel.collections if isinstance(each, PolyCollection))
@@ -90,9 +96,9 @@ def test_the_phase_diagram_has_each_cell_and_boundary_in_its_place(drawn, every_
             tint = 1 - cells.get_facecolor()[hit, :3]
             full = 1 - np.array(to_rgb(CLASS_COLOURS[shares.idxmax()]))
             np.testing.assert_allclose(tint, full * (0.25 + 0.25 * shares.max()), atol=1e-6)
-    marks = [line.get_xydata() for line in panel.lines if line.get_marker() == "o"]
+    marks = [each for each in points_in(panel) if len(each)]
     found = analysis.phase_boundaries(ds, "gamma")
-    np.testing.assert_allclose(marks[0], np.column_stack([found.estimate, [0, 1]]))
+    np.testing.assert_allclose(marks[-1], np.column_stack([found.estimate, [0, 1]]))
 
 
 def test_each_line_of_the_box_plots_joins_one_branch(drawn, every_kind):
@@ -190,8 +196,7 @@ def test_pending_runs_are_counted_and_crossed_out(drawn, every_kind):
     ds = study.open_study(every_kind, "grid")
     blocks = drawn(ds.assign(done=ds.done.where(ds.gamma < 4, 0)))
     assert next(iter(blocks)).startswith("note Of 18 runs: 6 pending.")
-    crosses = blocks["plot phases"].figure.axes[0].collections[0]
-    assert crosses.get_offsets().tolist() == [[4, 0], [4, 1]]
+    assert [[4, 0], [4, 1]] in points_in(blocks["plot phases"].figure.axes[0])
 
 
 def test_a_large_sweep_is_drawn_from_few_images(drawn, every_kind):

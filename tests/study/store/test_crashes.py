@@ -51,7 +51,8 @@ def test_what_is_done_is_right_after_every_write(journal, tmp_path):
             continue
         runs, plain = study.open_runs(tmp_path / "s"), xr.open_zarr(tmp_path / "s")
         done = np.flatnonzero(runs.done)
-        expected = truth[runs.attrs["analysis"]]
+        # Tips are padded only as far as the runs so far need.
+        expected = truth[runs.attrs["analysis"]].reindex(free_tip=runs.free_tip)
         xr.testing.assert_equal(runs.isel(run=done), expected.isel(run=done))
         # Even in runs that are not done, no value was measured under other settings.
         classes = plain.paper_class.values.astype(object)

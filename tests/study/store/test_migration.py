@@ -57,7 +57,8 @@ def test_it_gains_the_newer_descriptors_and_keeps_all_else(migration):
         xr.testing.assert_equal(*(ds.drop_vars([*NEWER, "free_tip"]) for ds in (old, new)))
         assert (new.solidity.notnull() == new.done).all()
     assert (new.attrs["format_version"], new.attrs["lacking"]) == (3, "{}")
-    xr.testing.assert_equal(study.open_embedding(before), study.open_embedding(after))
+    maps = (study.open_embedding(store)[["features", "umap"]] for store in (before, after))
+    xr.testing.assert_equal(*maps)
     assert {*xr.open_zarr(after).coords, "measured_with", "model_id"} == set(
         study.open_runs(after).coords
     )

@@ -27,7 +27,7 @@ from sims.solvers.event.sums.mesh import Mesh, blank_mesh, interpolate, stamp_ev
 from sims.solvers.event.sums.stamps import Error, steady_stamps
 from sims.solvers.event.sums.transients import (
     Transients,
-    grow_older,
+    advance_bounds,
     no_transients,
     sum_smooth,
     sum_table,
@@ -70,7 +70,7 @@ def update(
         first = tick(clock, forcing, events, goal)
         new = events[first : clock["events"]]
         stamp_events(sums.steady, new)
-        grow_older(
+        advance_bounds(
             sums.transients, sums.kernels, events[: clock["events"]], clock["weight"], forcing.a
         )
         dropped |= add_drops(sums.drop, new)

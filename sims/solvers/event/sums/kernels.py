@@ -51,7 +51,7 @@ class Tables(NamedTuple):
 
 
 class Kernels(NamedTuple):
-    """T_0 and the transients."""
+    """The cytokine's steady response to one secreting cell, T_0, and its transients by age."""
 
     smooth: Smooth
     tables: Tables

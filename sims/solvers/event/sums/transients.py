@@ -52,10 +52,13 @@ def no_transients(kernels: Kernels, most: float) -> Transients:
 
 
 @inner
-def grow_older(
+def advance_bounds(
     transients: Transients, kernels: Kernels, events: Records, weight: float, a: float
 ) -> None:
-    """Account for one field update; `events` are all so far, with that update's at the end."""
+    """Account for one field update, of which v keeps the share `a` = 1 − delta·dt.
+
+    `events` are all so far, with that update's at the end.
+    """
     ages, totals, last = transients.ages, transients.totals[0], len(transients.ages) - 1
     group, old = ages[0], ages[0]["end"]
     shift, secretion = weight - group["weight"], totals["secretion"]
