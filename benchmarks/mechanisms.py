@@ -24,9 +24,9 @@ END = 4.5  # half-widths of a branch, which the bulb test takes as its end
 PICTURED = {
     0: "The paper's, type A",
     1: "The paper's, type E",
-    3: "Delayed secretion",
+    3: "A long delay: beads",
     10: "A fall in secretion",
-    8: "Healing from the edge",
+    8: "Healing: clubs",
 }
 
 
@@ -53,6 +53,8 @@ def table(store: str) -> pd.DataFrame:
     cut = study.map_runs(lambda lesion: {"cut": cut_swelling(lesion.u())}, ds, progress=False).cut
     ends = ds.tip_swelling.mean("free_tip").compute()
 
+    ratios = ds.bulb_ratio.compute()
+
     def test(values):
         runs = values.to_series().dropna()
         return mean_test(runs.to_numpy(), runs.index.get_level_values("case"), len(ds.case), 0)
@@ -64,9 +66,11 @@ def table(store: str) -> pd.DataFrame:
             "runs": bulbs.n_runs,
             "swelling": map(estimate, bulbs.swelling, bulbs.swelling_low, bulbs.swelling_high),
             "verdict": bulbs.verdict,
-            "cut": map(estimate, *test(cut)[:3]),
-            "over cut": map(estimate, *over[:3]),
+            "stumps": map(estimate, *test(cut)[:3]),
+            "over stumps": map(estimate, *over[:3]),
             "p_holm": holm(over[3]),
+            "bulb_ratio": ratios.median("free_tip").median("seed").round(2),
+            "reach 1.8": ((ratios >= 1.8).sum(["seed", "free_tip"]) / ds.free_tips.sum("seed")),
         }
     )
 
