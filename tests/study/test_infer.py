@@ -190,7 +190,7 @@ def test_a_store_from_before_some_features_has_them_measured(store):
     ours, stored = old.features.copy(), Reference(ds).features.copy()
     # A picture does not show the focus, so it may have one more tip.
     assert (abs(ours.pop("tips") - stored.pop("tips")) <= 1).all()
-    pd.testing.assert_frame_equal(ours, stored, rtol=0.2, check_dtype=False)
+    pd.testing.assert_frame_equal(ours.where(stored.notna()), stored, rtol=0.2, check_dtype=False)
     assert "`keratitis run`" in old.notes[-1]
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import study
-from analysis.plots.closeup import Closeup
+from analysis.plots.closeup import Playback
 from analysis.plots.palette import TREATMENT_COLOUR
 from analysis.plots.pictures import rgb
 from analysis.report.contents import sections
@@ -63,7 +63,7 @@ def test_the_report_keeps_twins_apart_and_says_so(treated):
 )
 def test_only_steps_in_which_a_treatment_acted_are_named(treated, sweep, picks, words):
     run = study.open_study(treated, sweep).sel(picks).isel(seed=0, missing_dims="ignore")
-    assert Closeup(run).treatment() == words
+    assert Playback(run, source(treated)).treatment() == words
 
 
 def test_the_report_s_frames_mark_the_treated_steps(treated):
