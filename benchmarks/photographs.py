@@ -155,7 +155,7 @@ def _waits(path: Path) -> Iterator[Row]:
                 page.get_by_text(re.compile("^(Added|Removed|Not changed|That left)")).wait_for()
                 waits.append(time.perf_counter() - began)
                 page.get_by_role("button", name="Scale", exact=True).click()
-                page.get_by_text("Click two opposite points").wait_for()
+                page.get_by_text("Click both ends").wait_for()
         finally:
             server.terminate()
     yield _row("A click in its page", waits, 1)

@@ -244,11 +244,11 @@ def test_no_click_is_lost_while_the_study_runs(page, spec, varied, client, tmp_p
         page.close()
 
 
-@pytest.mark.parametrize("width", [390, 1024, 1366])
-def test_the_view_fits_the_window(page, address, width):
+@pytest.mark.parametrize(("width", "sweep"), [(390, ""), (1024, ""), (1366, ""), (1366, "seeds")])
+def test_the_view_fits_the_window(page, address, width, sweep):
     page.set_viewport_size({"width": width, "height": 768})
     visitor = Visitor(page)
-    visitor.open(address)
+    visitor.open(f"{address}?sweep={sweep}")
     visitor.wait_for_figures("u_map", "v_map")
     for each in (page.locator("code"), page.locator("button[data-run]").last):
         box = each.bounding_box()
