@@ -22,10 +22,9 @@ from playwright.sync_api import sync_playwright
 
 from analysis.clinical.findings import tips_of
 from analysis.clinical.hints import Hints
-from analysis.clinical.outline import outline_image
 from analysis.errors import InputError
 from benchmarks.table import Row, show
-from tests.analysis.clinical.eyes import deepest, lay_dendrite, outcome, ratio_errors
+from tests.analysis.clinical.eyes import deepest, lay_dendrite, outcome, outline_image, ratio_errors
 from tests.analysis.clinical.pages import LOCATE, wait_for_image
 from tests.studies import KERATITIS
 from training.drawn_eyes import eye

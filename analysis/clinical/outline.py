@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from analysis.arrays import Mask
-from analysis.clinical.decoding import Picture, read_picture
+from analysis.clinical.decoding import Picture
 from analysis.clinical.hints import Hints, Point, require_inside, spelled
 from analysis.clinical.photograph.outlining import DEFAULT_THRESHOLD, Photograph
 from analysis.clinical.pieces import (
@@ -138,11 +138,6 @@ class Outliner:
     @cached_property
     def _is_photograph(self) -> bool:
         return is_photograph(self.picture)
-
-
-def outline_image(path: Path, hints: Hints) -> Outline:
-    """Read a mask or a photograph and find its lesions, or raise `InputError` with the cure."""
-    return Outliner(path, read_picture(path)).outline(hints)
 
 
 def _lesions(

@@ -9,7 +9,7 @@ from study.design.models import labels_of
 from study.design.runs import Numbers, describe
 from study.errors import DamageError
 from study.store import lock
-from study.store.files import Location, PartialFile
+from study.store.files import InMemoryOverlay, Location
 from study.store.schema import PLANNED
 from study.store.snapshot import Snapshot, read_snapshot
 from study.store.verification import Findings
@@ -42,7 +42,7 @@ def condition(location: Location, findings: Findings | None) -> dict[str, Any]:
         {
             "damaged": _named(stored, findings.runs, "variables"),
             "repairs": findings.notes,
-            "read_only": isinstance(findings.location, PartialFile),
+            "read_only": isinstance(findings.location, InMemoryOverlay),
         }
         if findings
         else {}

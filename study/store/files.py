@@ -67,7 +67,7 @@ def digest_of(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:32]
 
 
-class PartialFile(Location):
+class InMemoryOverlay(Location):
     """Another location as it would be after some writes, which stay in memory."""
 
     def __init__(self, original: Location) -> None:

@@ -16,7 +16,7 @@ from study.errors import DamageError, StoreWriteError
 from study.store import schema
 from study.store.arrays import Arrays
 from study.store.embeddings import discard_damaged
-from study.store.files import Location, PartialFile
+from study.store.files import InMemoryOverlay, Location
 from study.store.header import ROOT, SPARE, Header, publish, read_header
 from study.store.lock import Lock
 from study.store.ragged import check_block, read_ragged, remove_block
@@ -51,7 +51,7 @@ def verify(location: Location, notify: Callable[[str], None]) -> Findings:
         try:
             stack.enter_context(Lock(location, notify))
         except StoreWriteError:
-            location = PartialFile(location)
+            location = InMemoryOverlay(location)
         findings = Findings(location)
         header, arrays = _root(location, findings)
         publish(location, header, dict(arrays.metadata))

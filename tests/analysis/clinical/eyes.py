@@ -4,8 +4,9 @@ import cv2
 import numpy as np
 
 from analysis import measure_images
+from analysis.clinical.decoding import read_picture
 from analysis.clinical.hints import Hints
-from analysis.clinical.outline import outline_image
+from analysis.clinical.outline import Outliner
 from analysis.errors import InputError
 from training.shapes import drawn_dendrite, simulated_lesion
 
@@ -18,6 +19,10 @@ def deepest(mask):
     """The (x, y) that is farthest inside the mask."""
     depth = cv2.distanceTransform(np.pad(mask, 1).view(np.uint8), cv2.DIST_L2, 3)[1:-1, 1:-1]
     return divmod(int(depth.T.argmax()), mask.shape[0])
+
+
+def outline_image(path, hints):
+    return Outliner(path, read_picture(path)).outline(hints)
 
 
 def outcome(path, truth, **hints):

@@ -10,9 +10,9 @@ from PIL import Image
 import sims
 from analysis import measure_images
 from analysis.clinical.hints import Hints
-from analysis.clinical.outline import outline_image
 from analysis.settings import Settings
 from analysis.shape.tracing import trace_lesion
+from tests.analysis.clinical.eyes import outline_image
 
 LESIONS = [("A", 0.5), ("A", 3.0), ("B", 2.0), ("C", 5.0), ("D", 2.0), ("E", 4.0)]
 SHAPE = (480, 640)

@@ -11,8 +11,7 @@ from PIL import Image
 
 from analysis import measure_images
 from analysis.clinical.hints import Hints
-from analysis.clinical.outline import outline_image
-from tests.analysis.clinical.eyes import deepest, dice, outcome
+from tests.analysis.clinical.eyes import deepest, dice, outcome, outline_image
 from training.drawn_eyes import eye
 
 ORIENTATION, MAKE = 0x0112, 0x010F
